@@ -1,7 +1,7 @@
 """Absorption of gamma rays by the extragalactic background light, from ebltable."""
 
 from functools import cache
-from typing import Any
+from importlib.metadata import version
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,12 +26,27 @@ _OPAQUE_DEPTH = 30.0
 
 
 @cache
-def _table(model: str) -> Any:
+def _table(model: str) -> tuple[NDArray[np.float64], ...]:
+    """log10 of the energies in TeV, the redshifts, and the depths as (energies, redshifts)."""
     if model not in EBL_MODELS:
         raise ParameterError(f"unknown EBL model {model!r}: choose from {', '.join(EBL_MODELS)}")
-    from ebltable.tau_from_model import OptDepth
+    from tevglow.simulator.remembered import remembered
 
-    return OptDepth.readmodel(model=model)
+    def read() -> tuple[NDArray[np.float64], ...]:
+        from ebltable.tau_from_model import OptDepth  # a second of imports, hence the cache
+
+        table = OptDepth.readmodel(model=model)
+        return table.x - 3, table.y, table.Z
+
+    return remembered(f"ebltable-{version('ebltable')}-{model}", read)
+
+
+def _between_rows(table: NDArray[np.float64], nodes: ArrayLike, wanted: ArrayLike) -> NDArray[np.float64]:
+    """Linear interpolation, which holds the first and last row beyond the ends."""
+    place = np.interp(wanted, nodes, np.arange(len(table)))
+    row = np.minimum(place.astype(int), len(table) - 2)
+    share = (place - row)[:, None]
+    return table[row] * (1 - share) + table[row + 1] * share
 
 
 def optical_depth(model: str, z: ArrayLike, nu: ArrayLike) -> NDArray[np.float64]:
@@ -40,19 +55,14 @@ def optical_depth(model: str, z: ArrayLike, nu: ArrayLike) -> NDArray[np.float64
     ebltable clamps outside its tables. Here the depth falls to zero below the lowest energy and towards
     z = 0, and a request beyond the table is refused unless the answer is plainly "opaque".
     """
-    table = _table(model)
+    log_tev, z_nodes, table = _table(model)
     redshifts, z_index = np.unique(np.asarray(z, dtype=np.float64), return_inverse=True)
     tev, nu_index = np.unique(np.asarray(nu, dtype=np.float64) / _HZ_PER_TEV, return_inverse=True)
-    (z_low, z_high), (tev_low, tev_high) = table.y[[0, -1]], 10 ** table.x[[0, -1]] / 1e3
-    z_low = z_low or table.y[1]
-    depth = np.zeros((redshifts.size, tev.size))
+    (z_low, z_high), (tev_low, tev_high) = z_nodes[[0, -1]], 10 ** log_tev[[0, -1]]
+    z_low = z_low or z_nodes[1]
+    at_energies = _between_rows(table, log_tev, np.log10(np.maximum(tev, tev_low)))
+    depth = np.maximum(_between_rows(at_energies.T, z_nodes, np.maximum(redshifts, z_low)), 0)
     absorbed = np.outer(1 + redshifts, tev) > _TRANSPARENT_TEV
-    columns = absorbed.any(axis=0)
-    if columns.any():
-        z_inside, z_back = np.unique(np.clip(redshifts, z_low, z_high), return_inverse=True)
-        tev_inside, tev_back = np.unique(np.clip(tev[columns], tev_low, tev_high), return_inverse=True)
-        inside = np.reshape(table.opt_depth(z_inside, tev_inside), (z_inside.size, tev_inside.size))
-        depth[:, columns] = np.maximum(inside, 0)[np.ix_(z_back, tev_back)]
     depth *= absorbed * np.outer(np.minimum(redshifts / z_low, 1), np.minimum(tev / tev_low, 1) ** 2)
     unknown = absorbed & (depth < _OPAQUE_DEPTH) & ((redshifts > z_high)[:, None] | (tev > tev_high))
     if unknown.any():

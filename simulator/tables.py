@@ -14,6 +14,7 @@ import numpy as np
 from tevglow.simulator import kernels
 from tevglow.simulator.compiled import Floats, Integers
 from tevglow.simulator.constants import NU_ELECTRON
+from tevglow.simulator.remembered import remembered
 
 CELLS_PER_NODE = 4
 HIGHEST_GAMMA = 1e14
@@ -46,7 +47,6 @@ def _cubic_basis(distance: Floats) -> Floats:
     )
 
 
-@cache
 def _lookups() -> tuple[Floats, Floats, Floats]:
     from scipy.interpolate import CubicSpline
 
@@ -117,7 +117,7 @@ def build_tables(resolution: int, highest_synchrotron: float) -> Tables:
         n_syn,
         ic_top + 3 * resolution + 3,
         ic_top,
-        *_lookups(),
+        *remembered("lookups", _lookups),
         *_compton_terms(step, 2 * ic_top + 4),
         _pair_weights(2 * step, 2 * (nu_start - math.log(NU_ELECTRON)), 2 * n_fixed),
     )

@@ -13,7 +13,10 @@ from astropy.cosmology import Planck18
 from ebltable.tau_from_model import OptDepth
 
 import tevglow as tg
+from tevglow.simulator import remembered
+from tevglow.simulator.constants import HZ_PER_EV
 from tevglow.simulator.cosmology import luminosity_distance
+from tevglow.simulator.ebl import EBL_MODELS, optical_depth
 
 VALUES = {"e_iso": 4e53, "gamma0": 200, "n0": 0.3, "k": 0, "eps_e": 0.1, "eps_b": 1e-4, "p": 2.3, "z": 0.43}
 BURST = tg.Afterglow(**VALUES)
@@ -75,6 +78,33 @@ def test_the_ebl_absorbs_as_its_table_says_and_spares_x_rays():
     depth = np.log(model.nu_f_nu(BURST, 100, nu) / model.nu_f_nu(BURST, 100, nu, ebl="franceschini2017"))
     table = OptDepth.readmodel(model="franceschini2017").opt_depth(np.array([0.43]), np.array([0.5]))
     assert depth == pytest.approx([0, table.item()], abs=1e-5)
+
+
+@pytest.mark.parametrize("name", EBL_MODELS)
+def test_every_ebl_model_is_interpolated_as_ebltable_does(name):
+    z, tev = np.array([0.05, 0.4245, 1.9]), np.geomspace(0.03, 20, 30)
+    expected = OptDepth.readmodel(model=name).opt_depth(z, tev)
+    assert optical_depth(name, z, tev * 1e12 * HZ_PER_EV) == pytest.approx(expected, rel=1e-9, abs=1e-12)
+
+
+def test_a_cached_table_is_made_once_and_again_if_it_is_damaged(tmp_path, monkeypatch):
+    monkeypatch.setattr(remembered, "cache_folder", lambda: str(tmp_path))
+    made = []
+
+    def read():
+        def make():
+            made.append(True)
+            return tuple(np.arange(size + 0.0) for size in range(1, 13))
+
+        assert [array.size for array in remembered.remembered("table", make)] == list(range(1, 13))
+        return len(made)
+
+    assert [read(), read()] == [1, 1]
+    (path,) = tmp_path.iterdir()
+    whole = path.read_bytes()
+    for count, damaged in enumerate((b"", b"text", whole[: len(whole) // 2]), start=2):
+        path.write_bytes(damaged)
+        assert [read(), read()] == [count, count]
 
 
 def test_distances_are_planck18s():
