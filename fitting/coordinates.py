@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from tevglow.fitting.joint_prior import JointPrior, Values, describe
-from tevglow.fitting.priors import Array
+from tevglow.fitting.joint_prior import JointPrior, Values, densest, describe
+from tevglow.fitting.priors import Array, LogUniform, Uniform
 
 
 class Coordinates:
@@ -13,25 +13,34 @@ class Coordinates:
 
     def __init__(self, prior: JointPrior) -> None:
         self.prior, self.names = prior, prior.names
+        free = list(prior.free.values())
         # The viewing angle acts through its ratio to the jet's angle. An offset lets a logarithm reach zero.
-        self._offsets = {
-            name: 0.0 if free.low > 0 else 0.02 * float(free.quantile(0.5))
-            for name, free in prior.free.items()
-            if describe(name).logarithmic or name == "theta_obs"
-        }
-        self._order = sorted(self.names, key=lambda name: name == "n0")  # its range may depend on k
-        self._ranges: dict[str, tuple[Any, Any]] = {}
-        self._ranges = {name: self._range(name, {}) for name in self.names if name != "n0"}
+        self._logarithmic = np.array([describe(n).logarithmic or n == "theta_obs" for n in self.names])
+        self._offsets = np.array([0 if one.low > 0 else 0.02 * float(one.quantile(0.5)) for one in free])
+        self._starts, ends = self._flatten(np.array([[one.low, one.high] for one in free]).T)
+        self._lengths = ends - self._starts
+        # Along the other axes the prior's density is 1.
+        self._uneven = [
+            axis
+            for axis, (one, logarithmic) in enumerate(zip(free, self._logarithmic, strict=True))
+            if not isinstance(one, LogUniform if logarithmic else Uniform)
+        ]
 
     def points(self, values: Values) -> Array:
-        columns = []
-        for name in self.names:
-            start, length = self._range(name, values)
-            columns.append((self._flatten(name, values[name]) - start) / length)
-        return np.clip(np.column_stack(columns), 1e-11, 1 - 1e-11)
+        points = self._flatten(np.array([values[name] for name in self.names], float).T) - self._starts
+        points = np.atleast_2d(points / self._lengths)
+        if self.prior.n0_follows_k:
+            points[:, self.names.index("n0")] /= self._n0_share(values["k"])
+        return np.clip(points, 1e-11, 1 - 1e-11, order="C")
 
     def values(self, points: Array) -> dict[str, Array]:
-        return self._values_and_volume(points)[0]
+        flat = (points * self._lengths).T
+        if self.prior.n0_follows_k:
+            n0, k = self.names.index("n0"), self.names.index("k")
+            flat[n0] *= self._n0_share(self._starts[k] + flat[k])
+        flat = np.add(flat, self._starts[:, None], order="C")
+        flat[self._logarithmic] = np.exp(flat[self._logarithmic]) - self._offsets[self._logarithmic, None]
+        return dict(zip(self.names, flat, strict=True))
 
     def log_prior(self, points: Array) -> Array:
         """The prior's density in the box, and -inf outside it."""
@@ -39,9 +48,14 @@ class Coordinates:
 
     def prior_and_values(self, points: Array) -> tuple[Array, dict[str, Array]]:
         inside = _in_box(points)
-        values, log_volume = self._values_and_volume(np.where(inside[:, None], points, 0.5))
-        allowed = inside & self.prior.allows(values)
-        return np.where(allowed, self.prior.log_density(values) + log_volume, -np.inf), values
+        values = self.values(np.where(inside[:, None], points, 0.5))
+        log_prior = np.where(inside & self.prior.allows(values), 0.0, -np.inf)
+        for axis in self._uneven:
+            name = self.names[axis]
+            stretch = values[name] + self._offsets[axis] if self._logarithmic[axis] else 1.0
+            log_prior += self.prior.free[name].log_density(values[name])
+            log_prior += np.log(stretch * self._lengths[axis])
+        return log_prior, values
 
     def allows(self, points: Array) -> Any:
         """Where the prior is not zero."""
@@ -52,26 +66,13 @@ class Coordinates:
     def sample_prior(self, rng: np.random.Generator, size: int) -> Array:
         return self.points(self.prior.sample(rng, size))
 
-    def _values_and_volume(self, points: Array) -> tuple[dict[str, Array], Any]:
-        values, log_volume = dict(zip(self.names, points.T, strict=True)), 0.0
-        for name in self._order:
-            start, length = self._range(name, values)
-            flat = start + length * values[name]
-            if name in self._offsets:
-                values[name], log_volume = np.exp(flat) - self._offsets[name], log_volume + flat
-            else:
-                values[name] = flat
-            log_volume = log_volume + np.log(length)
-        return values, log_volume
+    def _flatten(self, values: Array) -> Array:
+        return np.log(values + self._offsets, out=values.astype(float), where=self._logarithmic)
 
-    def _flatten(self, name: str, value: Any) -> Any:
-        return np.log(value + self._offsets[name]) if name in self._offsets else value
-
-    def _range(self, name: str, values: Values) -> tuple[Any, Any]:
-        if name in self._ranges:
-            return self._ranges[name]
-        low, high = (self._flatten(name, end) for end in self.prior.bounds(name, values))
-        return low, high - low
+    def _n0_share(self, k: Any) -> Array:
+        """How much of the default, log-uniform range of n0 is open at this k. The axis spans only that."""
+        axis = self.names.index("n0")
+        return np.minimum((np.log(densest(k)) - self._starts[axis]) / self._lengths[axis], 1)
 
 
 def _in_box(points: Array) -> Any:

@@ -95,12 +95,6 @@ class JointPrior:
     def names(self) -> tuple[str, ...]:
         return tuple(self.free)
 
-    def bounds(self, name: str, values: Values) -> tuple[Any, Any]:
-        """The range of a free parameter, given the others."""
-        prior = self.free[name]
-        linked = name == "n0" and self.n0_follows_k
-        return prior.low, np.minimum(densest(values["k"]), prior.high) if linked else prior.high
-
     def log_density(self, values: Values, names: Iterable[str] | None = None) -> Array:
         """The log density of the named free parameters (default: all) given the rest, per linear unit.
 

@@ -39,7 +39,7 @@ class Mixture(NamedTuple):
 
     def log_components(self, x: Floats) -> Floats:
         """(points, components): the log of each component's weighted density."""
-        return _log_components(*self, np.ascontiguousarray(x))
+        return _log_components(self, np.ascontiguousarray(x))
 
     def log_density(self, x: Floats) -> Floats:
         return self.locate(x)[1]
@@ -47,7 +47,7 @@ class Mixture(NamedTuple):
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         """Some of the draws lie outside the box."""
         chosen = rng.choice(self.weight.size, size, p=self.weight)
-        return _bend(*self[1:], chosen, rng.standard_t(DEGREES_OF_FREEDOM, (size, self.order.shape[1])))
+        return _bend(self, chosen, rng.standard_t(DEGREES_OF_FREEDOM, (size, self.order.shape[1])))
 
     def nudge(self, rng: np.random.Generator, x: Floats, shares: Floats, step: Floats) -> Floats:
         """A Crank-Nicolson step inside one component. It is reversible with respect to the mixture.
@@ -55,12 +55,12 @@ class Mixture(NamedTuple):
         `shares` come from `locate`. `step` runs from 0 (stay) to 1 (forget the position).
         """
         chosen = (np.cumsum(shares[:, :-1], axis=1) < rng.random((len(x), 1))).sum(axis=1)
-        z = _straighten(*self[1:], chosen, np.ascontiguousarray(x))
+        z = _straighten(self, chosen, np.ascontiguousarray(x))
         step = step * np.minimum(self.scale[chosen], 1) ** _THIN
         # A t variable is a Gaussian one of uncertain width: draw that width given the position.
         variance = (DEGREES_OF_FREEDOM + z * z) / rng.chisquare(DEGREES_OF_FREEDOM + 1, z.shape)
         noise = np.sqrt(variance) * rng.standard_normal(z.shape)
-        return _bend(*self[1:], chosen, np.sqrt(1 - step**2) * z + step * noise)
+        return _bend(self, chosen, np.sqrt(1 - step**2) * z + step * noise)
 
 
 def blend(first: Mixture, second: Mixture, share: float) -> Mixture:
@@ -111,16 +111,9 @@ def features(standard: Floats, width: int) -> Floats:
 
 
 @jit
-def _straighten(
-    order: Integers,
-    uses_logit: Flags,
-    centre: Floats,
-    spread: Floats,
-    bend: Floats,
-    scale: Floats,
-    chosen: Integers,
-    x: Floats,
-) -> Floats:
+def _straighten(mixture: Mixture, chosen: Integers, x: Floats) -> Floats:
+    """From points in the box to the t variables of their `chosen` components."""
+    _, order, uses_logit, centre, spread, bend, scale = mixture
     z, values, row = np.empty(x.shape), np.empty(x.shape[1]), np.ones(bend.shape[2])
     for point in range(len(z)):
         part, count = chosen[point], 1
@@ -137,16 +130,9 @@ def _straighten(
 
 
 @jit
-def _bend(
-    order: Integers,
-    uses_logit: Flags,
-    centre: Floats,
-    spread: Floats,
-    bend: Floats,
-    scale: Floats,
-    chosen: Integers,
-    z: Floats,
-) -> Floats:
+def _bend(mixture: Mixture, chosen: Integers, z: Floats) -> Floats:
+    """The inverse of `_straighten`. A point that leaves the box keeps -1 on its remaining axes."""
+    _, order, uses_logit, centre, spread, bend, scale = mixture
     x, values, row = np.full(z.shape, -1.0), np.empty(z.shape[1]), np.ones(bend.shape[2])
     for point in range(len(z)):
         part, count = chosen[point], 1
@@ -168,17 +154,9 @@ def _bend(
 
 
 @jit
-def _log_components(
-    weight: Floats,
-    order: Integers,
-    uses_logit: Flags,
-    centre: Floats,
-    spread: Floats,
-    bend: Floats,
-    scale: Floats,
-    x: Floats,
-) -> Floats:
+def _log_components(mixture: Mixture, x: Floats) -> Floats:
     """The inner loops run over points, so that they vectorise."""
+    weight, order, uses_logit, centre, spread, bend, scale = mixture
     (total, dim), block, nu = x.shape, 64, DEGREES_OF_FREEDOM
     constant = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - math.log(nu * math.pi) / 2
     log_norm = np.empty(weight.size)
@@ -208,7 +186,14 @@ def _log_components(
                     values[step, point], left[point] = rows[count, point], rows[own, point]
                 for point in range(block if uses_logit[part, step] else 0):
                     slopes[point] *= columns[axis, 0, point] * (1 - columns[axis, 0, point])
-                for column in range(count):
+                for column in range(0, count - 3, 4):  # four at once spare three of four stores
+                    a, b = bend[part, step, column], bend[part, step, column + 1]
+                    c, d = bend[part, step, column + 2], bend[part, step, column + 3]
+                    for point in range(block):
+                        left[point] -= (a * rows[column, point] + b * rows[column + 1, point]) + (
+                            c * rows[column + 2, point] + d * rows[column + 3, point]
+                        )
+                for column in range(count - count % 4, count):
                     factor = bend[part, step, column]
                     for point in range(block):
                         left[point] -= factor * rows[column, point]
