@@ -52,7 +52,7 @@ def main(words: list[str]) -> None:
     costs = np.array([record["outcome"]["cpu_seconds"] for record in records]) / call
     print(f"converged and validated: {statuses.count('ok') + statuses.count('poor_fit')} of {len(statuses)}")
     print(
-        f"calls of CPU a burst: mean {cpu / call / len(statuses):.0f}, "
+        f"calls of CPU a burst: mean {costs.mean():.0f}, "
         f"median {np.median(costs):.0f}, most {costs.max():.0f}"
     )
     for count in range(20, len(records) + 1, 20):

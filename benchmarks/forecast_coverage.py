@@ -162,7 +162,14 @@ def summarise(paths: list[Path]) -> None:
 
 
 def _pooled(truth, ranges, counted) -> str:
-    return " / ".join(f"{hits / trials:.1%}" for hits, trials in coverage(truth, ranges, counted).values())
+    """The cells of one burst err together, so the standard error comes from the scatter between bursts."""
+    bursts = [coverage(*burst) for burst in zip(truth, ranges, counted, strict=True)]
+    shares = []
+    for level in LEVELS:
+        hits, trials = np.array([burst[level] for burst in bursts]).T
+        share = hits.sum() / trials.sum()
+        shares.append(f"{share:.1%} +- {np.linalg.norm(hits - share * trials) / trials.sum():.1%}")
+    return " / ".join(shares)
 
 
 def main() -> None:

@@ -51,15 +51,20 @@ def largest_difference(first: Path, second: Path) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--out", type=Path, required=True)
-    parser.add_argument("--bursts", type=int, default=4)
+    parser.add_argument("--bursts", type=int, default=10)
+    parser.add_argument("--updates", type=int, default=3, help="how many of them get two more points")
     args = parser.parse_args()
     print("| burst | ten points | two more, as an update | all twelve afresh | largest difference of CDFs |")
     for index, truth in enumerate(write_catalogue(args.out, args.bursts)):
         early, new = (args.out / "data" / f"{index:03}{suffix}.csv" for suffix in ("", "-new"))
         first, updated, fresh = (args.out / f"{index:03}-{name}" for name in ("first", "updated", "fresh"))
+        cost = forecast_in_calls([early, "--z", truth["z"]], first)
+        if index >= args.updates:
+            print(f"| {index} | {cost} | | | |", flush=True)
+            continue
         write_new_points(truth, new, index)
         costs = [
-            forecast_in_calls([early, "--z", truth["z"]], first),
+            cost,
             forecast_in_calls([first, new], updated),
             forecast_in_calls([early, new, "--z", truth["z"]], fresh),
         ]

@@ -1,6 +1,8 @@
 """The `tevglow` command: picks a subcommand, and turns errors into one line."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -43,6 +45,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     # The matrices here are small: BLAS threads would only spin against the threads over bursts.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many lasting objects. Scanning them over and over, and again at exit, costs a second.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     command = words[0] if words else None
     try:
         args = build_parser(command).parse_args(words)

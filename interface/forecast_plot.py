@@ -9,6 +9,7 @@ from matplotlib.ticker import FixedFormatter, FixedLocator, NullLocator, Percent
 
 from tevglow.fitting.forecasting.product import BandForecast, Forecast
 from tevglow.fitting.forecasting.text import duration
+from tevglow.panels import Scale
 from tevglow.plotting import GREY, INK, PALETTE, literal, new_figure, plot_style, save_figure
 from tevglow.surrogate.storage import PathLike
 
@@ -78,7 +79,9 @@ def _draw_band(axes: Any, band: BandForecast, forecast: Forecast, colour: str) -
         axes.set_ylim(bottom, min(min(shown) - 0.3, bottom - 0.5))
     else:
         bottom = max(min(shown) / 1.5, max(shown) / 10**_MOST_DECADES, band.faintest * 1.1)
-        axes.set(yscale="log", ylim=(bottom, max(max(shown) * 1.5, 2 * bottom)))
+        scale = Scale(bottom, max(max(shown) * 1.5, 2 * bottom), log=True)
+        axes.set(yscale="log", ylim=(scale.low, scale.high))
+        axes.set_yticks(*scale.ticks(7)[:2])  # plain text: mathtext would double the plot's cost
         axes.yaxis.set_minor_locator(NullLocator())
     by_prior = np.mean([row.set_by_prior for row in band.predictions]) > 0.5
     axes.set_title(literal(band.label) + " (set by the prior)" * bool(by_prior))
