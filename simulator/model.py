@@ -16,7 +16,7 @@ from tevglow.simulator.parameters import Afterglow
 from tevglow.simulator.points import Points
 from tevglow.simulator.surface import quadrature_rules
 from tevglow.simulator.threads import available_cores, map_threads
-from tevglow.simulator.tracks import plan_tracks
+from tevglow.simulator.tracks import Tracks, plan_tracks
 from tevglow.simulator.units import positive
 
 ELECTRON_TREATMENTS = ("steady", "kinetic")
@@ -173,14 +173,15 @@ class Model(ABC):
                     f"range, {low:.4g} to {high:.4g}"
                 )
 
+    def _plan(self, shells: Floats, zones: Floats, points: Points) -> Tracks:
+        return plan_tracks(shells, zones, points.times[0], points.times[-1], self.layout, self.resolution)
+
     def _integrate(self, zoned: Zoned, points: Points, components: int, flux: Floats) -> None:
         rules, threads = quadrature_rules(self.resolution), self.threads or available_cores()
 
         def work(part: slice) -> None:
             owner, shells, zones = zoned.owner[part], zoned.shells[part], zoned.zones[part]
-            tracks = plan_tracks(
-                shells, zones, points.times[0], points.times[-1], self.layout, self.resolution
-            )
+            tracks = self._plan(shells, zones, points)
             seds = self.comoving_seds(shells, tracks.first_node, tracks.rows)
             integrate(
                 *(shells, zones, owner, tracks, seds, self.layout, rules, self.resolution, components),

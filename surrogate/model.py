@@ -12,11 +12,14 @@ from tevglow.simulator.compiled import Floats, Integers, Singles
 from tevglow.simulator.errors import ParameterError
 from tevglow.simulator.model import ELECTRON_TREATMENTS, Limit, Model, Zoned
 from tevglow.simulator.points import Points
+from tevglow.simulator.tracks import Tracks
 from tevglow.surrogate.domain import Domain
 from tevglow.surrogate.features import local_features
 from tevglow.surrogate.modelfile import ModelFile
 from tevglow.surrogate.network import forward
 from tevglow.surrogate.storage import PathLike
+
+_FAST = 10.0  # a Lorentz factor
 
 
 def model_path(name: str) -> Path:
@@ -72,6 +75,18 @@ class Surrogate(Model):
     def errors(self) -> dict[str, Any]:
         """The errors measured by `tevglow evaluate --record`."""
         return self._file.errors
+
+    def _plan(self, shells: Floats, zones: Floats, points: Points) -> Tracks:
+        """Without a fast shell's earliest SED. It only centres the cubic at the rim of the first surface.
+
+        That rim is beamed away while the shell is fast: Gamma stays above Gamma0 exp(-phase / 2).
+        """
+        tracks = super()._plan(shells, zones, points)
+        rim = np.maximum(tracks.first_node + 2, 0) * self.layout.phase_step
+        spare = (shells[:, 1] > _FAST * np.exp(rim / 2)) & (tracks.rows[1:] - tracks.rows[:-1] > 4)
+        tracks.first_node[:] += spare
+        tracks.rows[1:] -= spare.cumsum()
+        return tracks
 
     def comoving_seds(self, shells: Floats, first_node: Integers, rows: Integers) -> Singles:
         nodes = np.arange(rows[-1]) + np.repeat(first_node - rows[:-1], rows[1:] - rows[:-1])

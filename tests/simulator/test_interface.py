@@ -17,6 +17,7 @@ from tevglow.simulator import remembered
 from tevglow.simulator.constants import HZ_PER_EV
 from tevglow.simulator.cosmology import luminosity_distance
 from tevglow.simulator.ebl import EBL_MODELS, optical_depth
+from tevglow.training.evaluate import random_bursts
 
 VALUES = {"e_iso": 4e53, "gamma0": 200, "n0": 0.3, "k": 0, "eps_e": 0.1, "eps_b": 1e-4, "p": 2.3, "z": 0.43}
 BURST = tg.Afterglow(**VALUES)
@@ -38,6 +39,16 @@ def test_a_flux_does_not_depend_on_what_else_is_asked(model):
     rows, columns = np.random.default_rng(0).integers(0, (40, 7), (30, 2)).T
     assert model.nu_f_nu(wind, T[rows], NU[columns]) == close(grid[rows, columns], 1e-3)
     assert model.nu_f_nu(wind, T[-1], NU[3]) == close(grid[-1, 3], 1e-3)
+
+
+@pytest.mark.parametrize("jet", ["sphere", "tophat"])
+def test_the_surrogates_flux_ignores_earlier_times_across_the_domain(jet):
+    model = tg.Surrogate()
+    bursts = random_bursts(model.domain, 200, jet, np.random.default_rng(0))
+    for t in (1e2, 1e4, 1e6, 1e8):
+        alone, both = (model.nu_f_nu(bursts, np.c_[times], NU)[:, -1] for times in ([t], [1, t]))
+        bright = both > 1e-8 * both.max(axis=1, keepdims=True)
+        assert alone[bright] == close(both[bright], 2e-3)
 
 
 def test_many_bursts_equal_each_alone_on_any_number_of_threads(model):
