@@ -5,7 +5,6 @@ import torch
 from sklearn.decomposition import PCA
 from torch import nn
 
-from tevglow.simulator.errors import ParameterError
 from tevglow.surrogate.modelfile import Layer, ModelFile
 from tevglow.training.targets import Examples
 
@@ -70,25 +69,20 @@ class SedNetwork(nn.Module):
 
     @torch.no_grad()
     def start_from(self, model: ModelFile) -> None:
-        """Take over a trained model's weights. Layers that it lacks start close to the identity."""
+        """Take over the weights of a `starting_model`. Layers that it lacks start close to the identity."""
         given = [[torch.from_numpy(array).double() for array in layer] for layer in model.layers]
         for weight, bias in (given[0], given[-1]):
             on_features = weight[-len(self.centre) :]
             bias += self.centre.double() @ on_features
             on_features *= self.spread.double()[:, None]
         weight, bias = given.pop()
-        mismatch = ParameterError("training.widths must be those of start_from, with any of them repeated")
         for layer, (gain, bias_gain) in zip(self.hidden, self._gains(), strict=True):
             own = layer.get_parameter("weight"), layer.get_parameter("bias")
             if given and given[0][0].T.shape == own[0].shape:
                 own[0].copy_(given[0][0].T / gain)
                 own[1].copy_(given.pop(0)[1] / bias_gain)
-            elif own[0].shape[0] == own[0].shape[1]:
-                own[0].mul_(_NEW_LAYER_SCALE)
             else:
-                raise mismatch
-        if given:
-            raise mismatch
+                own[0].mul_(_NEW_LAYER_SCALE)
         basis, to_coefficients = (
             torch.from_numpy(model.basis).double(),
             torch.linalg.pinv(self.basis.double()),

@@ -28,7 +28,7 @@ class Training:
     hard_share: float = 0.5  # of each batch, drawn from the examples that the network fits worst
     phase_step: float = 0.8  # between the SEDs that a flux is interpolated from
     seed: int = 0
-    start_from: str = ""  # a trained model: "steady", "kinetic", or a file
+    start_from: str = ""  # a shipped model's name, or a file
 
     def __post_init__(self) -> None:
         ranges = {

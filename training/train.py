@@ -13,13 +13,13 @@ import torch
 from pytorch_optimizer import SOAP
 
 from tevglow.simulator.errors import ParameterError
-from tevglow.surrogate.model import model_path
 from tevglow.surrogate.modelfile import ModelFile
 from tevglow.surrogate.storage import create_hdf5, open_hdf5
 from tevglow.training.grid import CHUNK_SIZE, Grid
 from tevglow.training.network import SedNetwork
 from tevglow.training.recipe import Recipe
 from tevglow.training.targets import Examples, examples, surrogate_layout
+from tevglow.training.warm_start import starting_model
 
 CHECKPOINT_VERSION = 1
 _HELD_OUT_EVERY = 32  # bursts; whole bursts are held out, because the rows of one are nearly copies
@@ -54,7 +54,7 @@ class Trainer:
             torch.manual_seed(self.settings.seed)
             self.network = SedNetwork(self.examples, self.settings.widths, self.settings.components)
         if self.settings.start_from:
-            self.network.start_from(ModelFile.load(model_path(self.settings.start_from)))
+            self.network.start_from(starting_model(self.settings.start_from, self.settings.widths))
         # SOAP is Adam in Shampoo's eigenbasis; on this problem it is about three times as accurate as Adam.
         self.optimiser = SOAP(
             self.network.parameters(), betas=(0.95, 0.99), weight_decay=0, precondition_frequency=20

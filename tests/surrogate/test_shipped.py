@@ -17,8 +17,9 @@ each_model = pytest.mark.parametrize("electrons", ["steady", "kinetic"])
 
 
 @each_model
-def test_the_model_was_trained_on_this_solver_by_the_recipe_beside_it(electrons):
-    path = model_path(electrons)
+@pytest.mark.parametrize("size", ["", "-small"])
+def test_the_model_was_trained_on_this_solver_by_the_recipe_beside_it(electrons, size):
+    path = model_path(electrons).with_stem(electrons + size)
     model = ModelFile.load(path)
     assert same_solver(model.solver_signature, electrons), "the solver has changed: retrain the model"
     assert Recipe.load(path.with_suffix(".toml")) == Recipe.parse(model.recipe)

@@ -12,8 +12,11 @@ import pytest
 
 import tevglow as tg
 from tevglow.cli import main
+from tevglow.surrogate.model import model_path
+from tevglow.surrogate.modelfile import ModelFile
 from tevglow.training.grid import CHUNK_SIZE, Grid, burst_of
 from tevglow.training.recipe import Recipe
+from tevglow.training.warm_start import starting_model
 
 ROOT = Path(__file__).parents[2]
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -163,6 +166,21 @@ def test_training_can_start_from_a_model_and_deepen_it(made, trained):
     assert error([48, 48, 48]) < 0.5 * Trainer(Recipe.parse(RECIPE), Grid(made / "grid")).held_out_errors()[0]
     with pytest.raises(tg.ParameterError, match="widths must be those of start_from"):
         error([64, 64])
+
+
+@pytest.mark.parametrize(
+    ("name", "widths", "file"),
+    [
+        ("steady", [128] * 4 + [192], "steady-small"),
+        ("steady", [128] * 4 + [192] * 5, "steady-small"),
+        ("kinetic", [128] * 6 + [192], "kinetic-small"),
+        ("kinetic-small", [128] * 9 + [192], "kinetic-small"),
+        ("steady", [128] * 9 + [192], "steady"),
+    ],
+)
+def test_a_recipe_starts_from_the_largest_shipped_model_that_fits_it(name, widths, file):
+    expected = ModelFile.load(model_path("steady").with_stem(file))
+    assert starting_model(name, tuple(widths)).fingerprint == expected.fingerprint
 
 
 def test_whole_bursts_are_held_out(made):
