@@ -16,7 +16,7 @@ _MOMENTUM, _MEMORY = 0.9, 0.97
 _REFRESH = 25  # steps between eigendecompositions
 _SMOOTH_BELOW = 0.01  # the loss is the length of the error, rounded off below this
 # Plain numbers would widen the compiled loops to doubles.
-_ONE, _HALF, _LARGEST_MOVE, _TINY = np.float32([1, 0.5, 3, 1e-6])
+_ONE, _HALF, _LARGEST_MOVE, _TINY = map(np.float32, (1, 0.5, 3, 1e-6))
 
 
 def new_layers(inputs: int, outputs: int, rng: np.random.Generator) -> list[Singles]:

@@ -41,7 +41,9 @@ def _table(model: str) -> tuple[NDArray[np.float64], ...]:
     return remembered(f"ebltable-{version('ebltable')}-{model}", read)
 
 
-def _between_rows(table: NDArray[np.float64], nodes: ArrayLike, wanted: ArrayLike) -> NDArray[np.float64]:
+def _between_rows(
+    table: NDArray[np.float64], nodes: NDArray[np.float64], wanted: NDArray[np.float64]
+) -> NDArray[np.float64]:
     """Linear interpolation, which holds the first and last row beyond the ends."""
     place = np.interp(wanted, nodes, np.arange(len(table)))
     row = np.minimum(place.astype(int), len(table) - 2)

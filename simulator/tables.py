@@ -109,6 +109,7 @@ def build_tables(resolution: int, highest_synchrotron: float) -> Tables:
     n_syn = round((math.log(highest_synchrotron) - nu_start) / (2 * step))
     n_fixed = max(round((math.log(1e34) - nu_start) / (2 * step)), n_syn)
     top_node, ic_top = math.ceil(math.log(HIGHEST_GAMMA) / step) + 4, 96 * resolution
+    emission, absorption, klein_nishina = remembered("lookups", _lookups)
     return Tables(
         step,
         top_node,
@@ -117,7 +118,9 @@ def build_tables(resolution: int, highest_synchrotron: float) -> Tables:
         n_syn,
         ic_top + 3 * resolution + 3,
         ic_top,
-        *remembered("lookups", _lookups),
+        emission,
+        absorption,
+        klein_nishina,
         *_compton_terms(step, 2 * ic_top + 4),
         _pair_weights(2 * step, 2 * (nu_start - math.log(NU_ELECTRON)), 2 * n_fixed),
     )
