@@ -38,8 +38,8 @@ def test_a_solver_that_differs_by_a_percent_counts_as_another():
 )
 def test_errors_on_unseen_bursts(electrons, jet, absorption, bursts):
     errors = evaluate(tg.Surrogate(electrons, absorption), bursts, jet, seed=7).summary()
-    assert errors["median"] <= 0.005
-    assert errors["p95"] <= 0.02
+    assert errors["median"] <= 0.002
+    assert errors["p95"] <= 0.01
 
 
 @pytest.mark.parametrize(
