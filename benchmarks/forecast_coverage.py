@@ -134,13 +134,15 @@ def coverage(truth, ranges, counted):
     return {level: (int(hits[counted].sum()), int(counted.sum())) for level, hits in inside.items()}
 
 
-def summarise(paths: list[Path]) -> None:
+def summarise(paths: list[Path], scatter) -> None:
     runs = [dict(np.load(path)) for path in paths]
     stack = {name: np.array([run[name] for run in runs]) for name in runs[0]}
     for name in ("status", "check"):
         print(name, {str(word): int((stack[name] == word).sum()) for word in np.unique(stack[name])})
     # A range that ends at "far too faint" is not a number to test. That depends on the data alone.
     counted = stack["model_only"][..., 0] > 1.001 * stack["faintest"][..., None]
+    groups = {"all": slice(None), "scatter below 30 %": scatter < 0.3, "above": scatter >= 0.3}
+    groups |= {f"200 from burst {first}": slice(first, first + 200) for first in range(0, len(runs), 200)}
     for truth, ranges in (("truth", "model_only"), ("scattered", "with_scatter")):
         print(f"\n{ranges}: share inside the 68 % and 95 % ranges (bursts; binomial p)")
         for band, label in enumerate(stack["labels"][0]):
@@ -152,7 +154,8 @@ def summarise(paths: list[Path]) -> None:
                     p = " / ".join(f"{binomtest(*found[level], LEVELS[level]).pvalue:.2f}" for level in found)
                     cells.append(f"{shares} ({trials}; {p})")
             print(f"  {label:16}", "   ".join(cells))
-        print("  all:", _pooled(stack[truth], stack[ranges], counted))
+        for label, chosen in groups.items():
+            print(f"  {label}:", _pooled(stack[truth][chosen], stack[ranges][chosen], counted[chosen]))
     widening = np.exp(log_model_error(LATER, XRT_TIMES[-1], MODEL_ERROR, np.random.default_rng(0)))
     widened = np.quantile(stack["draws"] * widening, [0.025, 0.1587, 0.8413, 0.975], axis=2)
     print("with the default model error:", _pooled(stack["scattered"], np.moveaxis(widened, 0, -1), counted))
@@ -185,7 +188,7 @@ def main() -> None:
     for truth, path in zip(truths, paths, strict=True):
         if not path.exists():
             forecast_burst(tg.load_result(path.parent), truth, path)
-    summarise(paths)
+    summarise(paths, np.array([truth["scatter"] for truth in truths]))
 
 
 if __name__ == "__main__":
