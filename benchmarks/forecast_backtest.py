@@ -125,7 +125,9 @@ def main() -> None:
         describe("set on", setting, method, best)
         describe("tested on", testing, method, 0)
         describe("tested on", testing, method, best)
-    print(f"\nthe default model error is {MODEL_ERROR}")
+    print("\nthe default model error, and each size's score on the half that sets it")
+    describe("tested on", testing, "tevglow", MODEL_ERROR)
+    print([f"{size}: {shortfall(misses(setting, 'tevglow', size)):.4f}" for size in (0, 0.25, 0.3, 0.5)])
 
 
 if __name__ == "__main__":
