@@ -119,15 +119,15 @@ def main() -> None:
         print({word: words.count(word) for word in sorted(set(words))})
     setting, testing = runs[::2], runs[1::2]
     for method in METHODS:
-        best = min(np.arange(0, 1, 0.05), key=lambda size: shortfall(misses(setting, method, size)))
-        print()
+        scores = {step / 20: shortfall(misses(setting, method, step / 20)) for step in range(20)}
+        best = min(scores, key=scores.get)
+        print(f"\n{method}, scores:", ", ".join(f"{size:g}: {score:.4f}" for size, score in scores.items()))
         describe("all", runs, method, 0)
         describe("set on", setting, method, best)
         describe("tested on", testing, method, 0)
         describe("tested on", testing, method, best)
-    print("\nthe default model error, and each size's score on the half that sets it")
+    print("\nthe default model error")
     describe("tested on", testing, "tevglow", MODEL_ERROR)
-    print([f"{size}: {shortfall(misses(setting, 'tevglow', size)):.4f}" for size in (0, 0.25, 0.3, 0.5)])
 
 
 if __name__ == "__main__":

@@ -155,7 +155,8 @@ def summarise(paths: list[Path], scatter) -> None:
                     cells.append(f"{shares} ({trials}; {p})")
             print(f"  {label:16}", "   ".join(cells))
         for label, chosen in groups.items():
-            print(f"  {label}:", _pooled(stack[truth][chosen], stack[ranges][chosen], counted[chosen]))
+            if counted[chosen].any():
+                print(f"  {label}:", _pooled(stack[truth][chosen], stack[ranges][chosen], counted[chosen]))
     widening = np.exp(log_model_error(LATER, XRT_TIMES[-1], MODEL_ERROR, np.random.default_rng(0)))
     widened = np.quantile(stack["draws"] * widening, [0.025, 0.1587, 0.8413, 0.975], axis=2)
     print("with the default model error:", _pooled(stack["scattered"], np.moveaxis(widened, 0, -1), counted))
