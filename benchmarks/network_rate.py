@@ -11,20 +11,20 @@ from numba.core import cgutils
 from yardstick import in_turns, timed
 
 from tevglow.simulator.numerics.compiled import intrinsic
-from tevglow.simulator.numerics.simd import INT64, SIMD_WIDTH, Accumulator, Simd, arrays_of
+from tevglow.simulator.numerics.simd import INT64, Accumulator, Simd, arrays_of
 from tevglow.surrogate.model import model_path
 from tevglow.surrogate.modelfile import ModelFile
-from tevglow.surrogate.network import forward
+from tevglow.surrogate.network import TILE_COLUMNS, TILE_ROWS, forward
 
-CHAINS, REPEATS, ROWS = 12, 2_000_000, 1536
+CHAINS, REPEATS, ROWS = TILE_ROWS, 2_000_000, 1536
 
 
 @intrinsic
 def multiply_add(context, values, repeats):
     def generate(context, builder, signature, args):
         (values,) = arrays_of(context, builder, signature, args, 1)
-        places = [INT64(SIMD_WIDTH * i) for i in range(CHAINS + 1)]
-        *first, factor = (Simd.load(builder, values.data, place) for place in places)
+        places = [INT64(TILE_COLUMNS * i) for i in range(CHAINS + 1)]
+        *first, factor = (Simd.load(builder, values.data, place, TILE_COLUMNS) for place in places)
         sums = [Accumulator(vector) for vector in first]
         with cgutils.for_range(builder, args[1]):
             for running in sums:
@@ -39,7 +39,7 @@ def multiply_add(context, values, repeats):
 @numba.njit
 def spin(values):
     multiply_add(values, REPEATS)
-    return 2 * CHAINS * SIMD_WIDTH * REPEATS
+    return 2 * CHAINS * TILE_COLUMNS * REPEATS
 
 
 def run_network(network, inputs) -> int:
@@ -48,7 +48,7 @@ def run_network(network, inputs) -> int:
 
 
 def main() -> None:
-    peak = partial(timed, partial(spin, np.zeros(SIMD_WIDTH * (CHAINS + 1), np.float32)))
+    peak = partial(timed, partial(spin, np.zeros(TILE_COLUMNS * (CHAINS + 1), np.float32)))
     for name in ("steady", "general"):
         network = ModelFile.load(model_path(name)).network
         inputs = np.random.default_rng(0).random((ROWS, network.shapes[0, 0]), np.float32)

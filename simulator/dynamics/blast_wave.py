@@ -14,6 +14,7 @@ import numpy as np
 
 from tevglow.simulator.constants import C_LIGHT, PROTON_ENERGY, R_DENSITY
 from tevglow.simulator.dynamics.adiabatic import compiled_deceleration_radius
+from tevglow.simulator.dynamics.lanes import LANES, get, nine, put, three
 from tevglow.simulator.dynamics.shells import Record, Records
 from tevglow.simulator.dynamics.trajectory import (
     LOG_AGE,
@@ -81,16 +82,15 @@ class Front(NamedTuple):
     expansion: float
 
 
-# A block holds several places side by side, so that `_flow` compiles to vector instructions. It is flat, with
-# _LANES numbers a row. A `Blast` comes first; then the age, the loss, a `State`, its rates and a `Front`.
-_LANES = 8
-_AGE, _LOSS, _STATE, _RATES, _FRONT, _COLUMN = accumulate([len(Blast._fields), 1, 1, 3, 3, 5])
+# The rows of a block of lanes: a `Blast`, the age, the loss and a `Front`; then a `State` and its rates.
+AGE, LOSS, FRONT, SHARED_ROWS = accumulate([len(Blast._fields), 1, 1, len(Front._fields)])
+_STATE, _RATES, _COLUMN = accumulate([SHARED_ROWS, 3, 3])
 # After a column of the trajectory come the step's length, its first age, state and rates, and its mean rates.
 _STEP, _OLD_AGE, _OLD_STATE, _OLD_RATES, _MEAN_RATES, _BLOCK_ROWS = accumulate(
     [_COLUMN + ROWS, 1, 1, 3, 3, 3]
 )
 # Runge-Kutta: how far into the step the last three stages lie, and their weights. The first has 1/6.
-_STAGES = ((0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6))
+STAGES = ((0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6))
 
 
 @jit_inline
@@ -168,59 +168,41 @@ def _moved(state: State, step: float, rates: State) -> State:
 
 
 @jit_inline
-def _get(block: Floats, row: int, lane: int) -> float:
-    return block[at(row * _LANES + lane)]
+def blast_in(block: Floats, lane: int) -> Blast:
+    rows = nine(block, 0, lane) + three(block, 9, lane)
+    return Blast(*(rows + (get(block, 12, lane), get(block, 13, lane))))
 
 
 @jit_inline
-def _put(block: Floats, row: int, lane: int, values: tuple[float, ...]) -> None:
-    for j in range(len(values)):
-        block[at((row + j) * _LANES + lane)] = values[j]
+def front_in(block: Floats, lane: int) -> Front:
+    return Front(*(three(block, FRONT, lane) + (get(block, FRONT + 3, lane), get(block, FRONT + 4, lane))))
 
 
 @jit_inline
-def _three(block: Floats, row: int, lane: int) -> State:
-    return _get(block, row, lane), _get(block, row + 1, lane), _get(block, row + 2, lane)
-
-
-@jit_inline
-def _blast_in(block: Floats, lane: int) -> Blast:
-    rows = _three(block, 0, lane) + _three(block, 3, lane) + _three(block, 6, lane) + _three(block, 9, lane)
-    return Blast(*(rows + (_get(block, 12, lane), _get(block, 13, lane))))
-
-
-@jit_inline
-def _front_in(block: Floats, lane: int) -> Front:
-    return Front(
-        *(_three(block, _FRONT, lane) + (_get(block, _FRONT + 3, lane), _get(block, _FRONT + 4, lane)))
-    )
-
-
-@jit_inline
-def _set_age(block: Floats, lane: int, age: float, log_efficiency: Floats) -> None:
-    _put(block, _AGE, lane, (age, radiated_share(_blast_in(block, lane), log_efficiency, age)))
+def set_age(block: Floats, lane: int, age: float, log_efficiency: Floats) -> None:
+    put(block, AGE, lane, (age, radiated_share(blast_in(block, lane), log_efficiency, age)))
 
 
 @jit_borrowing
 def _flow_in(block: Floats) -> None:
-    for i in range(_LANES):
+    for i in range(LANES):
         rates, front = _flow(
-            _blast_in(block, i), _get(block, _AGE, i), _get(block, _LOSS, i), _three(block, _STATE, i)
+            blast_in(block, i), get(block, AGE, i), get(block, LOSS, i), three(block, _STATE, i)
         )
-        _put(block, _RATES, i, rates)
-        _put(block, _FRONT, i, front)
+        put(block, _RATES, i, rates)
+        put(block, FRONT, i, front)
 
 
 @jit_borrowing
 def _record(block: Floats, table: Floats, start: int, count: int) -> None:
     """Fill `count` columns of the table from the places in a block."""
     _flow_in(block)
-    for i in range(_LANES):
-        log_r, _, log_widening = _three(block, _STATE, i)
-        _put(block, _COLUMN, i, _column(_front_in(block, i), _get(block, _AGE, i), log_r, log_widening))
+    for i in range(LANES):
+        log_r, _, log_widening = three(block, _STATE, i)
+        put(block, _COLUMN, i, front_column(front_in(block, i), get(block, AGE, i), log_r, log_widening))
     for row in range(ROWS):
         for i in range(count):
-            table[row, at(start + i)] = _get(block, _COLUMN + row, i)
+            table[row, at(start + i)] = get(block, _COLUMN + row, i)
 
 
 @jit_borrowing
@@ -228,73 +210,71 @@ def _take_step(block: Floats, count: int, efficiencies: Floats, bounds: Integers
     """Move the first `count` places on. Their efficiencies lie between the `bounds`."""
     for i in range(count):
         # The step is a smooth function of the state, and so the flux is one of the parameters.
-        step = 1 / (resolution * (2 + _blast_in(block, i).abruptness + 0.6 * _front_in(block, i).sweeping))
-        rates = _three(block, _RATES, i)
-        _put(block, _STEP, i, (step, _get(block, _AGE, i)) + _three(block, _STATE, i) + rates)
-        _put(block, _MEAN_RATES, i, _moved((0.0, 0.0, 0.0), 1 / 6, rates))
-    for stage in range(len(_STAGES)):
-        share, weight = _STAGES[stage]
+        step = 1 / (resolution * (2 + blast_in(block, i).abruptness + 0.6 * front_in(block, i).sweeping))
+        rates = three(block, _RATES, i)
+        put(block, _STEP, i, (step, get(block, AGE, i)) + three(block, _STATE, i) + rates)
+        put(block, _MEAN_RATES, i, _moved((0.0, 0.0, 0.0), 1 / 6, rates))
+    for stage in range(len(STAGES)):
+        share, weight = STAGES[stage]
         for i in range(count):
-            reach = share * _get(block, _STEP, i)
-            _put(block, _STATE, i, _moved(_three(block, _OLD_STATE, i), reach, _three(block, _RATES, i)))
+            reach = share * get(block, _STEP, i)
+            put(block, _STATE, i, _moved(three(block, _OLD_STATE, i), reach, three(block, _RATES, i)))
             if stage != 1:
-                _set_age(block, i, _get(block, _OLD_AGE, i) + reach, efficiencies[bounds[i] : bounds[i + 1]])
+                set_age(block, i, get(block, _OLD_AGE, i) + reach, efficiencies[bounds[i] : bounds[i + 1]])
         _flow_in(block)
         for i in range(count):
-            _put(
-                block, _MEAN_RATES, i, _moved(_three(block, _MEAN_RATES, i), weight, _three(block, _RATES, i))
-            )
+            put(block, _MEAN_RATES, i, _moved(three(block, _MEAN_RATES, i), weight, three(block, _RATES, i)))
     for i in range(count):
-        state = _moved(_three(block, _OLD_STATE, i), _get(block, _STEP, i), _three(block, _MEAN_RATES, i))
-        _put(block, _STATE, i, state)
+        state = _moved(three(block, _OLD_STATE, i), get(block, _STEP, i), three(block, _MEAN_RATES, i))
+        put(block, _STATE, i, state)
     _flow_in(block)
 
 
 @jit_inline
 def _state_within_step(block: Floats, lane: int, age: float) -> State:
     """By Hermite's cubic."""
-    step = _get(block, _STEP, lane)
-    f = (age - _get(block, _OLD_AGE, lane)) / step
+    step = get(block, _STEP, lane)
+    f = (age - get(block, _OLD_AGE, lane)) / step
     state = _moved(
-        _three(block, _OLD_STATE, lane), step * f * f * (3 - 2 * f), _three(block, _MEAN_RATES, lane)
+        three(block, _OLD_STATE, lane), step * f * f * (3 - 2 * f), three(block, _MEAN_RATES, lane)
     )
-    state = _moved(state, step * f * (1 - f) ** 2, _three(block, _OLD_RATES, lane))
-    return _moved(state, step * f * f * (f - 1), _three(block, _RATES, lane))
+    state = _moved(state, step * f * (1 - f) ** 2, three(block, _OLD_RATES, lane))
+    return _moved(state, step * f * f * (f - 1), three(block, _RATES, lane))
 
 
 @jit
 def _integrate(shells: Records, first: int, losses: Losses, resolution: int, paths: Trajectories) -> None:
     """Follow a block of shells from `first` on, each with its own steps, and fill their columns."""
-    table, offsets, count = paths.table, paths.offsets[first:], min(_LANES, shells.size - first)
+    table, offsets, count = paths.table, paths.offsets[first:], min(LANES, shells.size - first)
     efficiencies, bounds = losses.log_efficiency, losses.grid.rows[first:]
-    block, unfinished = np.ones(_BLOCK_ROWS * _LANES), count
+    block, unfinished = np.ones(_BLOCK_ROWS * LANES), count
     # For each shell: a block of columns that wait to be recorded, and the next column.
     waiting, column = np.ones((count, block.size)), np.empty(count, np.int64)
     for i in range(count):
         blast, own = blast_of(shells[first + i], losses, first + i)
         age, column[i] = table[LOG_AGE, offsets[i]], offsets[i]
-        _put(block, 0, i, blast)
-        _set_age(block, i, age, own)
-        _put(block, _STATE, i, (age + _log_coasting(shells[first + i]), 0.0, 0.0))
-        for j in range(_LANES):
-            _put(waiting[i], 0, j, blast)
+        put(block, 0, i, blast)
+        set_age(block, i, age, own)
+        put(block, _STATE, i, (age + _log_coasting(shells[first + i]), 0.0, 0.0))
+        for j in range(LANES):
+            put(waiting[i], 0, j, blast)
     _flow_in(block)
     while unfinished:
         _take_step(block, count, efficiencies, bounds, resolution)
         for i in range(count):
             own, queue = efficiencies[bounds[i] : bounds[i + 1]], waiting[i]
-            while column[i] < offsets[i + 1] and not table[LOG_AGE, column[i]] > _get(block, _AGE, i):
-                age, slot = table[LOG_AGE, column[i]], (column[i] - offsets[i]) % _LANES
-                _set_age(queue, slot, age, own)
-                _put(queue, _STATE, slot, _state_within_step(block, i, age))
+            while column[i] < offsets[i + 1] and not table[LOG_AGE, column[i]] > get(block, AGE, i):
+                age, slot = table[LOG_AGE, column[i]], (column[i] - offsets[i]) % LANES
+                set_age(queue, slot, age, own)
+                put(queue, _STATE, slot, _state_within_step(block, i, age))
                 column[i] += 1
                 unfinished -= column[i] == offsets[i + 1]
-                if slot == _LANES - 1 or column[i] == offsets[i + 1]:
+                if slot == LANES - 1 or column[i] == offsets[i + 1]:
                     _record(queue, table, column[i] - slot - 1, slot + 1)
 
 
 @jit_inline
-def _column(front: Front, age: float, log_r: float, log_widening: float) -> tuple[float, ...]:
+def front_column(front: Front, age: float, log_r: float, log_widening: float) -> tuple[float, ...]:
     """In the order of a trajectory's rows."""
     gamma, u = 1 + front.kinetic, math.sqrt(front.kinetic * (front.kinetic + 2))
     gas = log(front.protons), log(4 * gamma * front.density), log(front.kinetic)
@@ -303,14 +283,6 @@ def _column(front: Front, age: float, log_r: float, log_widening: float) -> tupl
         + gas
         + (age + log(u + gamma), front.sweeping, front.expansion)
     )
-
-
-@jit_inline
-def record_front(front: Front, log_r: float, log_widening: float, table: Floats, i: int) -> None:
-    """Fill the column `i`, which already holds its age."""
-    values = _column(front, table[LOG_AGE, i], log_r, log_widening)
-    for row in range(ROWS):
-        table[row, i] = values[row]
 
 
 @jit
@@ -383,7 +355,7 @@ def blast_of(shell: Record, losses: Losses, i: int) -> tuple[Blast, Floats]:
 def follow_blast_wave(shells: Records, span: Span, losses: Losses, step: float) -> Trajectories:
     """The trajectories, with columns `step` apart in log_age. A shell without `losses` has none."""
     paths = blank_trajectories(shells, span, step)
-    for first in range(0, shells.size, _LANES):
+    for first in range(0, shells.size, LANES):
         _integrate(shells, first, losses, span.resolution, paths)
     return paths
 

@@ -9,46 +9,47 @@ jump conditions hold. Afterwards they expand, cool and fall behind (Kobayashi & 
 """
 
 import math
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from tevglow.simulator.constants import C_LIGHT, PROTON_ENERGY
 from tevglow.simulator.dynamics.blast_wave import (
+    AGE,
+    FRONT,
+    LOSS,
+    SHARED_ROWS,
+    STAGES,
     Blast,
     Front,
     Losses,
     blank_trajectories,
+    blast_in,
     blast_of,
+    front_column,
+    front_in,
     injected,
     medium_at,
-    radiated_share,
-    record_front,
+    set_age,
     widening_slope,
 )
-from tevglow.simulator.dynamics.shells import Records
+from tevglow.simulator.dynamics.lanes import LANES, get, nine, put
+from tevglow.simulator.dynamics.shells import Record, Records
 from tevglow.simulator.dynamics.trajectory import (
-    COOLING_INDEX,
-    EXPANSION,
     LAG,
     LOG_AGE,
-    LOG_DENSITY,
-    LOG_HEAT,
-    LOG_PACE,
     LOG_PROTONS,
-    LOG_RADIUS,
     LOG_U,
-    LOG_WIDENING,
     RELIC_ROWS,
     ROWS,
     SWEEPING,
-    TURNOVER,
     Span,
     Trajectories,
     delay_rate,
     sample,
 )
-from tevglow.simulator.numerics.compiled import Floats, jit, jit_inline
+from tevglow.simulator.numerics.compiled import Floats, Integers, jit, jit_borrowing, jit_inline
 from tevglow.simulator.numerics.vector import copy, exp, log
 from tevglow.simulator.radiation.state import (
     magnetic_field,
@@ -70,7 +71,7 @@ _AGE_PER_MASS, _AGE_OF_CROSSING = 0.5, 2.4
 _SOUND_SPEED = 3**-0.5
 _ONSET_SHARE = 0.02  # of the ejecta: how these were shocked does not matter later
 _RUN_UP = 1.5  # in log_age: the error of the first state fades over it
-_MOST_STEPS = 4096
+_MOST_STEPS = 4100  # rows of a power of two would share their place in the cache
 # Electrons are only ever cooled here, so ejecta that a strengthening shock compresses still expand a little.
 _LEAST_THINNING = 0.1
 
@@ -100,6 +101,15 @@ class _Shock(NamedTuple):
     crossing: float  # d(depth) / dlog_age
 
 
+State = tuple[float, ...]
+# After the rows that any block has: the `_Ejecta`, a `State`, its rates, and a column of each trajectory.
+_EJECTA, _STATE, _RATES, _FORWARD, _REVERSE, _STEP = accumulate(
+    [SHARED_ROWS, len(_Ejecta._fields), _STATE_SIZE, _STATE_SIZE, ROWS, RELIC_ROWS]
+)
+# After the step's length come its first age and state, and its mean rates.
+_OLD_AGE, _OLD_STATE, _MEAN_RATES, _BLOCK_ROWS = accumulate([_STEP + 1, 1, _STATE_SIZE, _STATE_SIZE])
+
+
 @jit_inline
 def _shock(ejecta: _Ejecta, slowing: float, radius: float, lag: float) -> _Shock:
     gamma0, u0, ratio = ejecta.gamma0, ejecta.u0, exp(slowing)
@@ -117,34 +127,52 @@ def _crossed(log_depth: float) -> tuple[float, float, float]:
     """ln(f), dln(f) / dln(depth), which falls from 1 to 0 as the crossing ends, and depth^3."""
     cube = exp(min(3 * log_depth, 200.0))
     held = min(cube, _DEEPEST)
-    excess = math.expm1(held)
+    series = held * (1 + held / 2 * (1 + held / 3 * (1 + held / 4 * (1 + held / 5))))
+    excess = series if held < 0.05 else exp(held) - 1
     return log(excess / (1 + excess)) / 3, held / excess, cube
 
 
-@jit
-def _first_state(blast: Blast, ejecta: _Ejecta, age: float, state: Floats) -> None:
-    """As if the speed had never changed. In a wind, a thick shell is slower than Gamma0 from the start."""
-    lag, low, high = exp(age), -60.0, 30.0
-    for _ in range(44):
-        slowing = (low + high) / 2
-        kinetic = (ejecta.gamma0 - 1) / (1 + exp(slowing))
-        radius = C_LIGHT * lag / delay_rate(math.sqrt(kinetic * (kinetic + 2)))
-        shock = _shock(ejecta, slowing, radius, lag)
-        share = exp(_crossed(log(shock.crossing))[0])
-        given = share * ejecta.rest_energy * (shock.deficit - (1 + kinetic) * shock.heat)
-        given += shock.deficit * injected(blast, age)[0] / blast.kinetic0
-        swept = medium_at(blast, log(radius), radius, 1.0).protons * PROTON_ENERGY
-        low, high = (low, slowing) if given > swept * shock.u * shock.u else (slowing, high)
-    unshocked = ejecta.rest_energy / (
-        PROTON_ENERGY * 4 * math.pi * radius * radius * ejecta.gamma0 * shock.width
-    )
-    state[_RADIUS], state[_SLOWING], state[_WIDENING] = log(radius), slowing, 0.0
-    state[_DEPTH], state[_FALL], state[_HEAT] = log(shock.crossing), 0.0, log(shock.heat)
-    state[_DENSITY], state[_LAG], state[_KEPT] = log(4 * (1 + shock.heat) * unshocked), age, 0.0
+@jit_inline
+def _steady_shock(ejecta: _Ejecta, slowing: float, lag: float) -> tuple[float, _Shock]:
+    """The radius and the shock, had the speed never changed."""
+    kinetic = (ejecta.gamma0 - 1) / (1 + exp(slowing))
+    radius = C_LIGHT * lag / delay_rate(math.sqrt(kinetic * (kinetic + 2)))
+    return radius, _shock(ejecta, slowing, radius, lag)
 
 
 @jit_inline
-def _reverse_loss(ejecta: _Ejecta, state: Floats, heat: float, t_expand: float) -> float:
+def _is_too_slow(blast: Blast, ejecta: _Ejecta, age: float, slowing: float) -> bool:
+    """Whether the ejecta would have given more energy than the swept gas holds."""
+    radius, shock = _steady_shock(ejecta, slowing, exp(age))
+    share = exp(_crossed(log(shock.crossing))[0])
+    given = share * ejecta.rest_energy * (shock.deficit - (1 + shock.kinetic) * shock.heat)
+    given += shock.deficit * injected(blast, age)[0] / blast.kinetic0
+    return given > medium_at(blast, log(radius), radius, 1.0).protons * PROTON_ENERGY * shock.u * shock.u
+
+
+@jit_borrowing
+def _begin(block: Floats) -> None:
+    """The first state, by bisection. In a wind, a thick shell is slower than Gamma0 from the start."""
+    reach = 45.0
+    for i in range(LANES):
+        put(block, _STATE + _SLOWING, i, (-15.0,))
+    for _ in range(43):
+        reach /= 2
+        for i in range(LANES):
+            slowing, ejecta = get(block, _STATE + _SLOWING, i), _Ejecta(*nine(block, _EJECTA, i))
+            too_slow = _is_too_slow(blast_in(block, i), ejecta, get(block, AGE, i), slowing)
+            put(block, _STATE + _SLOWING, i, (slowing - reach if too_slow else slowing + reach,))
+    for i in range(LANES):
+        slowing, ejecta = get(block, _STATE + _SLOWING, i), _Ejecta(*nine(block, _EJECTA, i))
+        radius, shock = _steady_shock(ejecta, slowing, exp(get(block, AGE, i)))
+        volume = 4 * math.pi * radius * radius * ejecta.gamma0 * shock.width
+        density = 4 * (1 + shock.heat) * ejecta.rest_energy / (PROTON_ENERGY * volume)
+        put(block, _STATE, i, (log(radius), slowing, 0.0, log(shock.crossing), 0.0, log(shock.heat)))
+        put(block, _STATE + _DENSITY, i, (log(density), get(block, AGE, i), 0.0))
+
+
+@jit_inline
+def _reverse_loss(ejecta: _Ejecta, state: State, heat: float, t_expand: float) -> float:
     """The share of the energy dissipated by the reverse shock that it radiates."""
     if not ejecta.radiating > 0:
         return 0.0
@@ -153,11 +181,9 @@ def _reverse_loss(ejecta: _Ejecta, state: Floats, heat: float, t_expand: float) 
     return ejecta.radiating * rough_efficiency(gamma_m, gamma_c, ejecta.eps_e / ejecta.eps_b, ejecta.p)
 
 
-@jit
-def _flow(
-    blast: Blast, log_efficiency: Floats, ejecta: _Ejecta, age: float, state: Floats, rates: Floats
-) -> Front:
-    """Fill `rates`, which are per log_age of the forward shock."""
+@jit_inline
+def _flow(blast: Blast, ejecta: _Ejecta, age: float, loss: float, state: State) -> tuple[State, Front]:
+    """The rates are per log_age of the forward shock."""
     lag, radius, stretch = exp(age), exp(state[_RADIUS]), exp(state[_WIDENING] / 2)
     shock, medium = (
         _shock(ejecta, state[_SLOWING], radius, lag),
@@ -178,13 +204,13 @@ def _flow(
     free, swelling = 1 - driven, (6 + 8 * heat) / (7 + 8 * heat)
     thinning = free * swelling * (3 * advance + widening)
     reverse_loss = _reverse_loss(ejecta, state, heat, radius / (3 * u3 * C_LIGHT))
-    rates[_KEPT] = driven * deepening * (exp(-state[_KEPT]) - 1 - reverse_loss)
-    warming = rates[_KEPT] - thinning / 3  # dln(h) at a fixed Gamma
+    keeping = driven * deepening * (exp(-state[_KEPT]) - 1 - reverse_loss)
+    warming = keeping - thinning / 3  # dln(h) at a fixed Gamma
     gain = shocked * (
         driven * deepening * (given_up - reverse_loss * gamma3 * heat) - gamma3 * heat * warming
     )
     gain += shock.deficit * power / blast.kinetic0
-    gain -= swept * sweeping * (u * u + radiated_share(blast, log_efficiency, age) * gamma * kinetic)
+    gain -= swept * sweeping * (u * u + loss * gamma * kinetic)
     # dln(u_3) / dln(u), which makes u_3 ~ r^-g once u ~ r^-(3-k)/2. The ejecta never overtake the blast wave.
     steeper = (
         max(2 * ejecta.g / medium.growth - 1, 0.0) if ejecta.g > 0 else 1 / medium.growth + heat / (1 + heat)
@@ -198,74 +224,136 @@ def _flow(
     inertia = 2 * gamma * swept + late_mass + shocked * ((1 + heat) * of_gamma3 + gamma3 * heat * of_heat)
     speeding = gain / inertia
 
-    rates[_RADIUS], rates[_WIDENING], rates[_DEPTH] = advance, widening, deepening
-    rates[_SLOWING] = -speeding * blast.kinetic0 / (kinetic * shock.deficit)
-    rates[_FALL], rates[_HEAT] = steeper * speeding * gamma / (u * u), of_heat * speeding + warming
+    slowing = -speeding * blast.kinetic0 / (kinetic * shock.deficit)
+    falling, heating = steeper * speeding * gamma / (u * u), of_heat * speeding + warming
     unshocked_thinning = advance * (3 - ejecta.width / shock.width)
-    rates[_DENSITY] = driven * (speeding * of_shock / (1 + shock.heat) - unshocked_thinning)
-    rates[_DENSITY] += of_free_density * speeding - thinning
-    rates[_LAG] = advance * radius / C_LIGHT * delay_rate(u3) * exp(-state[_LAG])
+    packing = driven * (speeding * of_shock / (1 + shock.heat) - unshocked_thinning)
+    packing += of_free_density * speeding - thinning
+    lagging = advance * radius / C_LIGHT * delay_rate(u3) * exp(-state[_LAG])
     expansion = sweeping - speeding / gamma + advance * medium.thinning
-    return Front(kinetic, medium.protons, medium.density, sweeping, expansion)
+    rates = advance, slowing, widening, deepening, falling, heating, packing, lagging, keeping
+    return rates, Front(kinetic, medium.protons, medium.density, sweeping, expansion)
 
 
-@jit
-def _record_ejecta(
-    ejecta: _Ejecta, log_u: float, state: Floats, rates: Floats, table: Floats, i: int
-) -> float:
-    """Fill a column, with logarithms for LAG and SWEEPING. Returns how fast the ejecta's log_age runs."""
+@jit_borrowing
+def _flow_in(block: Floats) -> None:
+    for i in range(LANES):
+        ejecta, state = _Ejecta(*nine(block, _EJECTA, i)), nine(block, _STATE, i)
+        rates, front = _flow(blast_in(block, i), ejecta, get(block, AGE, i), get(block, LOSS, i), state)
+        put(block, _RATES, i, rates)
+        put(block, FRONT, i, front)
+
+
+@jit_inline
+def _ejecta_column(
+    ejecta: _Ejecta, log_u: float, state: State, rates: State
+) -> tuple[tuple[float, ...], float]:
+    """In the order of a trajectory's rows, with logarithms for LAG and SWEEPING; and how fast they age."""
     log_share, driven, cube = _crossed(state[_DEPTH])
     sweeping, ended = driven * rates[_DEPTH], cube / (2 + cube)
     ageing = (
         rates[_LAG] + _AGE_PER_MASS * sweeping + _AGE_OF_CROSSING * 3 * ended * (1 - ended) * rates[_DEPTH]
     )
-    table[LOG_AGE, i] = state[_LAG] + _AGE_PER_MASS * log_share + _AGE_OF_CROSSING * ended
-    table[LAG, i], table[LOG_RADIUS, i], table[LOG_U, i] = state[_LAG], state[_RADIUS], log_u + state[_FALL]
-    table[LOG_WIDENING, i], table[LOG_DENSITY, i] = state[_WIDENING], state[_DENSITY]
-    table[LOG_PROTONS, i], table[LOG_HEAT, i] = (
-        log_share + log(ejecta.rest_energy / PROTON_ENERGY),
-        state[_HEAT],
-    )
-    # The electrons are relativistic, and cool as the cube root of the density.
-    table[TURNOVER, i] = rates[_RADIUS] / ageing
+    age = state[_LAG] + _AGE_PER_MASS * log_share + _AGE_OF_CROSSING * ended
+    log_u3, turnover = log_u + state[_FALL], rates[_RADIUS] / ageing
     thinning = max(-rates[_DENSITY], _LEAST_THINNING * rates[_RADIUS])
-    table[COOLING_INDEX, i] = thinning / (3 * (thinning + sweeping))
-    table[LOG_PACE, i] = state[_RADIUS] - table[LOG_U, i] + log(table[TURNOVER, i] / C_LIGHT)
-    table[SWEEPING, i], table[EXPANSION, i] = log(sweeping / ageing), (sweeping + thinning) / ageing
-    return ageing
+    place = age, state[_LAG], state[_RADIUS], log_u3, state[_WIDENING]
+    gas = log_share + log(ejecta.rest_energy / PROTON_ENERGY), state[_DENSITY], state[_HEAT]
+    log_pace = state[_RADIUS] - log_u3 + log(turnover / C_LIGHT)
+    change = log_pace, log(sweeping / ageing), (sweeping + thinning) / ageing, turnover
+    # The electrons are relativistic, and cool as the cube root of the density.
+    return place + gas + change + (thinning / (3 * (thinning + sweeping)),), ageing
+
+
+@jit_borrowing
+def _describe(block: Floats, resolution: int) -> None:
+    """The column of both trajectories at each lane's place, and the length of the step from there."""
+    _flow_in(block)
+    for i in range(LANES):
+        state, front = nine(block, _STATE, i), front_in(block, i)
+        forward = front_column(front, get(block, AGE, i), state[_RADIUS], state[_WIDENING])
+        ejecta, rates = _Ejecta(*nine(block, _EJECTA, i)), nine(block, _RATES, i)
+        reverse, ageing = _ejecta_column(ejecta, forward[LOG_U], state, rates)
+        step = 1 / (resolution * (1 + blast_in(block, i).abruptness + 0.6 * front.sweeping + 1.5 * ageing))
+        put(block, _FORWARD, i, forward)
+        put(block, _REVERSE, i, reverse)
+        put(block, _STEP, i, (step, get(block, AGE, i)))
+
+
+@jit_borrowing
+def _take_step(block: Floats, count: int, efficiencies: Floats, bounds: Integers) -> None:
+    """By Runge-Kutta. The efficiencies of the first `count` lanes lie between the `bounds`."""
+    for j in range(_STATE_SIZE):
+        for i in range(LANES):
+            put(block, _OLD_STATE + j, i, (get(block, _STATE + j, i),))
+            put(block, _MEAN_RATES + j, i, (get(block, _RATES + j, i) / 6,))
+    for stage in range(len(STAGES)):
+        share, weight = STAGES[stage]
+        _move(block, share, _RATES)
+        for i in range(count if stage != 1 else 0):
+            age = get(block, _OLD_AGE, i) + share * get(block, _STEP, i)
+            set_age(block, i, age, efficiencies[bounds[i] : bounds[i + 1]])
+        _flow_in(block)
+        for j in range(_STATE_SIZE * LANES):
+            block[_MEAN_RATES * LANES + j] += weight * block[_RATES * LANES + j]
+    _move(block, 1.0, _MEAN_RATES)
+
+
+@jit_inline
+def _move(block: Floats, share: float, rates: int) -> None:
+    for j in range(_STATE_SIZE):
+        for i in range(LANES):
+            change = share * get(block, _STEP, i) * get(block, rates + j, i)
+            put(block, _STATE + j, i, (get(block, _OLD_STATE + j, i) + change,))
+
+
+@jit
+def _ejecta_of(shell: Record, radiative: bool) -> _Ejecta:
+    u0 = math.sqrt((shell.gamma0 - 1) * (shell.gamma0 + 1))
+    return _Ejecta(
+        shell.e_iso / (shell.gamma0 - 1),
+        shell.gamma0,
+        u0,
+        u0 / shell.gamma0 * C_LIGHT * shell.duration_reverse / (1 + shell.z),
+        shell.g_reverse,
+        shell.eps_e_reverse,
+        shell.eps_b_reverse,
+        shell.p_reverse,
+        shell.eps_e_reverse * shell.xi_e if radiative else 0.0,
+    )
 
 
 @jit
 def _integrate(
-    blast: Blast,
-    log_efficiency: Floats,
-    ejecta: _Ejecta,
-    ages: tuple[float, float],
-    resolution: int,
-    forward: Floats,
-    reverse: Floats,
-) -> int:
-    """Runge-Kutta steps over `ages`, each a column of both tables. Returns their number."""
-    state, trial, rates = np.empty(_STATE_SIZE), np.empty(_STATE_SIZE), np.empty((4, _STATE_SIZE))
-    age, count = ages[0], 0
-    _first_state(blast, ejecta, age, state)
-    while count < forward.shape[1]:
-        front, forward[LOG_AGE, count] = _flow(blast, log_efficiency, ejecta, age, state, rates[0]), age
-        record_front(front, state[_RADIUS], state[_WIDENING], forward, count)
-        ageing = _record_ejecta(ejecta, forward[LOG_U, count], state, rates[0], reverse, count)
-        count += 1
-        if count > 3 and not forward[LOG_AGE, count - 2] < ages[1]:
+    shells: Records, first: int, losses: Losses, resolution: int, paths: Trajectories, steps: Floats
+) -> Integers:
+    """Follow a block of shells from `first` on over the ages of their `paths`, and count their steps.
+
+    `steps` is (lanes, rows, steps), and gets the forward shock's rows and then the ejecta's.
+    """
+    ages, offsets, count = paths.table[LOG_AGE], paths.offsets[first:], min(LANES, shells.size - first)
+    block, taken, unfinished = np.ones(_BLOCK_ROWS * LANES), np.zeros(count, np.int64), count
+    for i in range(count):
+        blast, own = blast_of(shells[first + i], losses, first + i)
+        put(block, 0, i, blast)
+        put(block, _EJECTA, i, _ejecta_of(shells[first + i], own.size > 0))
+        set_age(block, i, ages[offsets[i]] - _RUN_UP, own)
+    _begin(block)
+    for step in range(steps.shape[2]):
+        _describe(block, resolution)
+        for i in range(count):
+            if taken[i]:
+                put(block, _STEP, i, (0.0,))
+                continue
+            for row in range(ROWS + RELIC_ROWS):
+                steps[i, row, step] = get(block, _FORWARD + row, i)
+            passed = step > 2 and not steps[i, LOG_AGE, step - 1] < ages[offsets[i + 1] - 1]
+            if passed or step == steps.shape[2] - 1:
+                taken[i], unfinished = step + 1, unfinished - 1
+        if not unfinished:
             break
-        step = 1 / (resolution * (1 + blast.abruptness + 0.6 * front.sweeping + 1.5 * ageing))
-        for stage in range(1, 4):
-            part = step if stage == 3 else step / 2
-            for j in range(_STATE_SIZE):
-                trial[j] = state[j] + part * rates[stage - 1, j]
-            _flow(blast, log_efficiency, ejecta, age + part, trial, rates[stage])
-        for j in range(_STATE_SIZE):
-            state[j] += step / 6 * (rates[0, j] + 2 * (rates[1, j] + rates[2, j]) + rates[3, j])
-        age += step
-    return count
+        _take_step(block, count, losses.log_efficiency, losses.grid.rows[first:])
+    return taken
 
 
 @jit
@@ -284,8 +372,8 @@ def _ejecta_ages(steps: Floats, count: int, first_lag: float, last_lag: float, s
 
 
 @jit
-def _ejecta_onset(steps: Floats, count: int, ejecta: _Ejecta) -> float:
-    i, least = 0, log(_ONSET_SHARE * ejecta.rest_energy / PROTON_ENERGY)
+def _ejecta_onset(steps: Floats, count: int, shell: Record) -> float:
+    i, least = 0, log(_ONSET_SHARE * shell.e_iso / ((shell.gamma0 - 1) * PROTON_ENERGY))
     while i < count - 2 and steps[LOG_PROTONS, i + 1] < least:
         i += 1
     return steps[LOG_AGE, i]
@@ -297,27 +385,14 @@ def follow_two_shocks(
 ) -> tuple[Trajectories, Trajectories]:
     """The trajectories of the forward shock and of the shocked ejecta. See `follow_blast_wave`."""
     paths, room = blank_trajectories(shells, span, step), _MOST_STEPS * span.resolution
-    forward, reverse = np.empty((ROWS, room)), np.empty((RELIC_ROWS, room))
+    lanes, counts = np.empty((min(LANES, shells.size), ROWS + RELIC_ROWS, room)), np.empty(0, np.int64)
     parts, offsets, onset = [], np.zeros(shells.size + 1, np.int64), np.empty(shells.size)
     for i in range(shells.size):
-        shell, (blast, own) = shells[i], blast_of(shells[i], losses, i)
-        u0 = math.sqrt((shell.gamma0 - 1) * (shell.gamma0 + 1))
-        ejecta = _Ejecta(
-            shell.e_iso / (shell.gamma0 - 1),
-            shell.gamma0,
-            u0,
-            u0 / shell.gamma0 * C_LIGHT * shell.duration_reverse / (1 + shell.z),
-            shell.g_reverse,
-            shell.eps_e_reverse,
-            shell.eps_b_reverse,
-            shell.p_reverse,
-            shell.eps_e_reverse * shell.xi_e if own.size else 0.0,
-        )
+        if i % LANES == 0:
+            counts = _integrate(shells, i, losses, span.resolution, paths, lanes)
+        forward, reverse, count = lanes[i % LANES, :ROWS], lanes[i % LANES, ROWS:], counts[i % LANES]
         start, stop = paths.offsets[i], paths.offsets[i + 1]
         ages = paths.table[LOG_AGE, start:stop]
-        count = _integrate(
-            blast, own, ejecta, (ages[0] - _RUN_UP, ages[-1]), span.resolution, forward, reverse
-        )
         steps = np.array([0, count])
         columns = sample(forward, steps, ages, np.array([0, ages.size]))
         for j in range(ages.size):
@@ -331,7 +406,7 @@ def follow_two_shocks(
             columns[LAG, j] = exp(columns[LAG, j])
             columns[SWEEPING, j] = max(exp(columns[SWEEPING, j]) - _LAST_SWEEPING, 0.0)
         parts.append(columns)
-        offsets[i + 1], onset[i] = offsets[i] + ages.size, _ejecta_onset(reverse, count, ejecta)
+        offsets[i + 1], onset[i] = offsets[i] + ages.size, _ejecta_onset(reverse, count, shells[i])
     table = np.empty((RELIC_ROWS, offsets[-1]))
     for i in range(shells.size):
         for row in range(RELIC_ROWS):

@@ -7,8 +7,11 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 from llvmlite import ir
+from numba.core import codegen, config
 
 SIMD_WIDTH = 8
+# AVX-512 has registers of twice that width, and twice as many.
+HAS_WIDE_REGISTERS = "+avx512f" in (vars(config)["CPU_FEATURES"] or codegen.get_host_cpu_features())
 SINGLE, DOUBLE, INT32, INT64 = ir.FloatType(), ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 _FUSE = ["contract"]
 # Adding this to a float32 rounds it to a whole number, and leaves a biased exponent in its lowest bits.
@@ -27,9 +30,9 @@ class Simd:
         return cls(builder, builder.load(address, align=4))
 
     @classmethod
-    def repeat(cls, builder: Any, data: Any, offset: Any) -> Self:
+    def repeat(cls, builder: Any, data: Any, offset: Any, count: int = SIMD_WIDTH) -> Self:
         """data[offset] in every lane."""
-        return cls.load(builder, data, offset, 1).shuffle([0] * SIMD_WIDTH)
+        return cls.load(builder, data, offset, 1).shuffle([0] * count)
 
     @classmethod
     def doubles(cls, builder: Any, values: Sequence[float] = (0.0,) * SIMD_WIDTH) -> Self:
