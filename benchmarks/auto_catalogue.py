@@ -11,7 +11,7 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
-from auto_flares import BROADBAND, development_bursts
+from broadband import BROADBAND, development_bursts
 from yardstick import call_seconds
 
 import tevglow as tg
@@ -20,15 +20,9 @@ from tevglow.fitting.likelihood.regimes import regime_of
 EARLIEST, CELL, FACTOR = 300, 0.25, 1.25  # s, dex, and how far a followed cell may be off
 
 
-def followed_share(result: tg.FitResult, forest: bool = True) -> float:
-    """The share of cells in time, X-ray and optical apart, whose median of data over model is near 1.
-
-    forest: whether to count the bands blueward of Lyman alpha, which a fit leaves out.
-    """
-    table = result.data if result.table is None else result.table
-    model = result.best_prediction if result.table is None else result.table_prediction
+def followed_share(table: tg.Dataset, model: np.ndarray) -> float:
+    """The share of cells in time, X-ray and optical apart, whose median of data over model is near 1."""
     rows = ~table.upper_limit & (table.t > EARLIEST) & (table.value > 0) & np.isfinite(model)
-    rows &= [forest or "Lyman" not in reason for reason in table.reason]
     table, model = table.select(rows), model[rows]
     cell, regime, medians = np.floor(np.log10(table.t) / CELL), regime_of(table), []
     for name in ("xray", "optical"):
@@ -36,6 +30,14 @@ def followed_share(result: tg.FitResult, forest: bool = True) -> float:
             own = (regime == name) & (cell == one)
             medians.append(np.median(table.value[own] / model[own]))
     return float(np.mean(np.abs(np.log(medians)) < np.log(FACTOR)))
+
+
+def followed_shares(result: tg.FitResult) -> list[float]:
+    """By the `model` of points.csv; without its offsets; and also counting the bands beyond Lyman alpha."""
+    table, harsher = result.table, result.table_prediction.copy()
+    if (absorbed := np.array(["Lyman" in reason for reason in table.reason])).any():
+        harsher[absorbed] = result.predict(table.select(absorbed), exact=True)[0]
+    return [followed_share(table, model) for model in (result.points[1], result.table_prediction, harsher)]
 
 
 def compare_plateaus(results: dict[str, tg.FitResult]) -> None:
@@ -58,17 +60,18 @@ def score(title: str, folder: Path, names: list[str], call: float) -> None:
     results, shares, seconds = {}, [], []
     for name, status in statuses.items():
         if status == "failed":
-            shares.append((0.0, 0.0))
+            shares.append([0.0] * 3)
         elif status != "pending":
             result = results[name] = tg.load_result(folder / name)
             seconds.append(json.loads((folder / name / "burst.json").read_text())["outcome"]["cpu_seconds"])
-            shares.append((followed_share(result), followed_share(result, forest=False)))
+            shares.append(followed_shares(result))
             model = result.decisions.chosen.name
             print(f"{name:11} {status:12} {shares[-1][0]:4.0%} {seconds[-1]:4.0f} s  {model}")
     print(f"{title}: {dict(Counter(statuses.values()))}")
     if results:
-        whole, fitted = np.median(shares, axis=0)
-        print(f"  the model follows {whole:.0%} of the median burst; {fitted:.0%} redward of Lyman alpha")
+        whole, bare, harsher = np.median(shares, axis=0)
+        print(f"  the model follows {whole:.0%} of the median burst; {bare:.0%} without the offsets")
+        print(f"  without them, and with the bands beyond Lyman alpha: {harsher:.0%}")
         print(f"  {np.mean(seconds):.0f} s of CPU a burst = {np.mean(seconds) / call:.0f} calls")
         compare_plateaus(results)
 

@@ -7,15 +7,10 @@ import csv
 import sys
 from pathlib import Path
 
+from broadband import BROADBAND, development_bursts
+
 from tevglow.fitting.auto.flares import FLARE, find_flares
 from tevglow.fitting.batch.catalogue import read_catalogue
-
-BROADBAND = Path(__file__).resolve().parents[2] / "shared" / "broadband"
-
-
-def development_bursts(names: list[str]) -> list[str]:
-    """The 20 bursts on which the rules were developed: evenly spaced through the catalogue."""
-    return [names[index * len(names) // 20] for index in range(20)]
 
 
 def flare_labels(folder: Path) -> dict[str, bool]:

@@ -13,6 +13,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from broadband import development_bursts
 
 import tevglow as tg
 
@@ -68,13 +69,14 @@ def known_until(table: tg.Dataset, end: float, given: str) -> tg.Dataset:
     return table.select(np.unique(np.concatenate(kept)))
 
 
-def plan(catalogue: Path, out: Path, every: int) -> dict:
-    """The tested bursts and their targets. They are chosen once, so every method has the same."""
+def plan(catalogue: Path, out: Path) -> dict:
+    """The tested bursts and their targets. The likelihood was developed on none of them."""
     if not (path := out / "plan.json").exists():
-        rows = csv.DictReader(catalogue.read_text().splitlines())
-        tables = ((row, read_burst(catalogue, row)) for row in rows)
+        rows = list(csv.DictReader(catalogue.read_text().splitlines()))
+        development = development_bursts(rows)
+        tables = ((row, read_burst(catalogue, row)) for row in rows if row not in development)
         testable = [row | {"targets": targets(table)} for row, table in tables if is_testable(table)]
-        path.write_text(json.dumps({row["name"]: row for row in testable[::every]}))
+        path.write_text(json.dumps({row["name"]: row for row in testable}))
     return json.loads(path.read_text())
 
 
@@ -101,12 +103,11 @@ def main() -> None:
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--label", default="tevglow", help="the name of this method")
     parser.add_argument("--population", help="a prior from other bursts; without it, only host dust is added")
-    parser.add_argument("--every", type=int, default=3, help="test one in so many of the testable bursts")
     parser.add_argument("--bursts", type=int, help="only the first so many")
     args = parser.parse_args()
     (args.out / args.label).mkdir(parents=True, exist_ok=True)
     settings = {"population": args.population} if args.population else {"host_av": "free"}
-    for name, burst in list(plan(args.catalogue, args.out, args.every).items())[: args.bursts]:
+    for name, burst in list(plan(args.catalogue, args.out).items())[: args.bursts]:
         table = read_burst(args.catalogue, burst)
         for span, end in ENDS.items():
             for given in ("both", "xray"):

@@ -15,6 +15,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from broadband import BROADBAND
 from swift_page import write_page
 
 import tevglow as tg
@@ -28,7 +29,6 @@ from tevglow.fitting.priors.distributions import parse_prior
 from tevglow.storage.files import write_whole
 
 ROOT = Path(__file__).parents[1]
-BROADBAND = ROOT.parent / "shared" / "broadband"
 INDEX_ERROR = 0.1  # the table gives none
 # Two inferences. The fluxes tie the first group together; the second mostly sets times.
 TOGETHER = ["p", "k", "eps_e", "eps_b", "e_iso", "n0", "theta_j", "e_inj_ratio"]
@@ -62,6 +62,7 @@ def labelled_catalogue() -> list[dict]:
             "photon_index": (own.get("XRT Spectral Index (Gamma)"), lambda x: f"{x:.2f}+-{INDEX_ERROR}"),
             "nh_host": (own.get("XRT Column Density (NH) [10^21 cm^-2]"), lambda x: f"{x:.2f}e21"),
             "nh_galactic": (galaxy.get("NH_gal"), lambda x: f"{x}e22"),
+            "t90": (own.get("BAT T90 [sec]"), float),
             "t_min": (own.get("BAT T90 [sec]"), float),
         }
         row["file"] = ";".join(str((BROADBAND / name).resolve()) for name in row["file"].split(";"))

@@ -83,7 +83,7 @@ def fit_problem(
     checkpoint: PathLike | None = None,
     choice: Choice | None = None,
 ) -> FitResult:
-    """`fit`, with the two models given. It carries on from the search behind a `choice`."""
+    """`fit`, with the two models given. It starts from the search behind a `choice`."""
     options, data, choice = problem.options, problem.data, choice or Choice(problem)
     on_solver = options.exact or emission.surrogate is None
     work = Work(options.max_evaluations * (SOLVER_COST if on_solver else 1), choice.remaining(progress))
@@ -95,7 +95,7 @@ def fit_problem(
     # The matrices are small, and with one thread their sums have one order on any number of cores.
     with threadpool_limits(1, "blas"):
         outcome = refinement.run(partial(_warm_mixture, problem, start), choice.exploration)
-        best = find_best(outcome, exact, refinement.rng)
+        best = find_best(outcome, exact, problem.close_scoring(), refinement.rng)
         result = _with_tables(problem, emission, _collect(problem, emission, outcome, best, exact))
         result = _with_warnings(
             problem, emission, replace(result, decisions=choice.decisions), refinement.rng

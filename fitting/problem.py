@@ -2,10 +2,9 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,9 +16,10 @@ from tevglow.fitting.forward.emission import Emission
 from tevglow.fitting.forward.host import host_parameters
 from tevglow.fitting.forward.mixed_rows import DecodedScoring, MixedLikelihood, PositiveRows
 from tevglow.fitting.forward.prediction import Predictor
-from tevglow.fitting.likelihood.correlated import CorrelatedLikelihood
+from tevglow.fitting.likelihood.correlated import MISFIT_LENGTH, CorrelatedLikelihood
 from tevglow.fitting.likelihood.independent import Likelihood
 from tevglow.fitting.likelihood.regimes import mean_error
+from tevglow.fitting.likelihood.strict import STRICT_LENGTH, STRICT_PRIOR, CloseLikelihood
 from tevglow.fitting.options import FitOptions, suggestion
 from tevglow.fitting.priors.coordinates import Coordinates
 from tevglow.fitting.priors.deceleration import CutTransform
@@ -40,9 +40,10 @@ class Problem:
     `table` keeps every row, with the reason for each that is not fitted; `data` holds the fitted ones.
     `predictable` marks the rows of `table` that are fitted, or that only the fit itself leaves out.
     `sampled` holds the rows that the likelihood and the sampler see. It may be `data` itself.
+    `strict` makes any smooth misfit short and dear, for comparing models.
     """
 
-    def __init__(self, table: Dataset, options: FitOptions) -> None:
+    def __init__(self, table: Dataset, options: FitOptions, strict: bool = False) -> None:
         table, self.predictable = mark_rows(table, options)
         check_foreground(options)
         self.table, self.options = _with_absorption_notes(table, options), options
@@ -64,6 +65,8 @@ class Problem:
             *host_parameters(fluxes, options),
             *astrometry_parameters(self.data, options),
         ]
+        if strict and options.smooth_misfit and "misfit" not in options.priors:
+            options = options.updated({"priors": {"misfit": STRICT_PRIOR}})
         self.prior = build_prior(options, nuisance)
         self._require_known_corrections()
         self.coordinates = Coordinates(self.prior)
@@ -74,7 +77,7 @@ class Problem:
         )
         self.errors = mean_error(sampled)
         self.likelihood: Scoring = (
-            CorrelatedLikelihood(sampled, self.prior.fixed)
+            CorrelatedLikelihood(sampled, self.prior.fixed, length=STRICT_LENGTH if strict else MISFIT_LENGTH)
             if options.smooth_misfit
             else self.independent(sampled)
         )
@@ -87,11 +90,11 @@ class Problem:
             of_fluxes(rows) if rows.is_flux.all() else MixedLikelihood(rows, self.options.robust, of_fluxes)
         )
 
-    def restated(self, options: FitOptions) -> Self:
-        """The same problem, under options that differ only in which of them are stated."""
-        same = copy(self)
-        same.options = options
-        return same
+    def close_scoring(self) -> Scoring | None:
+        """What the best fit maximises in place of the likelihood, if a smooth misfit is fitted."""
+        if not (self.options.smooth_misfit and "misfit" in self.prior.free):
+            return None
+        return self._as_sampled(CloseLikelihood(self.sampled, self.prior.fixed))
 
     def posterior(self, emission: Emission, work: Work) -> Posterior:
         """What the sampler explores. `positive_rows.decode` gives its predictions the units of `sampled`."""
@@ -100,9 +103,11 @@ class Problem:
         batch = int(np.clip(50_000 // len(self.sampled), 32, 1024))
         if self.sampled.is_flux.all():
             return Posterior(self.coordinates, self.likelihood, predict, work, batch)
-        rows = self.positive_rows
-        scoring = DecodedScoring(self.likelihood, rows)
+        rows, scoring = self.positive_rows, self._as_sampled(self.likelihood)
         return Posterior(self.coordinates, scoring, lambda values: rows.encode(predict(values)), work, batch)
+
+    def _as_sampled(self, likelihood: Scoring) -> Scoring:
+        return likelihood if self.sampled.is_flux.all() else DecodedScoring(likelihood, self.positive_rows)
 
     def _require_known_corrections(self) -> None:
         options, prior = self.options, self.prior

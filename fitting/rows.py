@@ -17,10 +17,10 @@ def mark_rows(table: Dataset, options: FitOptions) -> tuple[Dataset, Flags]:
     if not isinstance(table, Dataset):
         raise DataError(f"a fit needs the table that read_data returns, not a {type(table).__name__}")
     table = with_photon_index(table, None)
-    readable = _without_unusable(table).usable
     if isinstance(redshift := options.priors.get("z"), Fixed):
         table = table.without_lyman_forest(redshift.value)
     table = _without_unusable(table)
+    readable = table.usable
     if options.set_aside or options.keep:
         _require_bands(table, options)
         reasons = reasons_set_aside(table, options.set_aside, options.keep)

@@ -4,13 +4,14 @@ To add one, declare its option, write the function that looks for its sign, and 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from tevglow.fitting.likelihood.misfit import band_misfits
 from tevglow.fitting.likelihood.regimes import is_detection, regime_of, within_reach_of_reverse_shock
+from tevglow.fitting.options import FitOptions
 from tevglow.fitting.priors.distributions import Array
 from tevglow.observations.constants import DAY
 from tevglow.observations.dataset import Dataset, Flags
@@ -57,6 +58,13 @@ class Candidate(NamedTuple):
     option: str
     label: str
     sign: Callable[[Clues], str | None]  # why it is worth trying, in words; None if it is not
+    frees: tuple[str, ...] = ()  # parameters of it that other fits hold fixed
+
+    def switched(self, options: FitOptions, on: bool) -> FitOptions:
+        """`options` with or without it."""
+        others = {name: prior for name, prior in options.priors.items() if on or name not in self.frees}
+        priors = dict.fromkeys(self.frees if on else (), "free") | others
+        return replace(options, priors=priors).updated({self.option: on})
 
 
 def _plateau(clues: Clues) -> str | None:
@@ -119,7 +127,7 @@ def _host(clues: Clues) -> str | None:
 # In the order in which they are tried: a supernova is rigid, and the others could mimic it.
 CANDIDATES = (
     Candidate("supernova", "supernova", _supernova),
-    Candidate("injection", "injection", _plateau),
+    Candidate("injection", "injection", _plateau, ("sharpness",)),
     Candidate("reverse_shock", "reverse shock", _flash_or_flare),
     Candidate("host_light", "host light", _host),
     Candidate("density_floor", "density floor", _end_of_wind),

@@ -27,7 +27,7 @@ class _Rules(NamedTuple):
 _RULES = {"xray": _Rules(2.0, 1.3, 2.5, 2), "optical": _Rules(2.6, 1.8, 2.5, 3)}
 _FEWEST_POINTS = 6
 # In s. Before it the engine is often active. After it flares are rare, and sparse curves have false peaks.
-_EARLY = 2e3
+EARLY = 2e3
 _WIDEST_FLARE = 1.0  # its area over its height, in ln t and F
 _LEAST_SIGMA, _RISE_SIGMA = 4.0, 2.0
 _FAST = 0.8  # of the steep index: the least at which a flare fades
@@ -41,9 +41,14 @@ _STEEPEST_TAIL = 5.0
 _LONGEST_FADE = 0.4  # in ln t
 
 
+def looks_for_flares(options: FitOptions) -> bool:
+    """Under `auto` a fit does, unless it is told not to."""
+    return options.find_flares or (options.auto and "find_flares" not in options.stated)
+
+
 def with_flares_found(table: Dataset, options: FitOptions) -> FitOptions:
     """If `options` ask for it, with the prompt tails and flares of `table` written into `set_aside`."""
-    if not (options.find_flares or (options.auto and "find_flares" not in options.stated)):
+    if not looks_for_flares(options):
         return options
     found = find_flares(fitted_rows(table, options.updated({"set_aside": (), "photon_index": None})))
     intervals = dict.fromkeys([*options.set_aside, *map(str, found)])
@@ -112,7 +117,7 @@ def _flares(curve: Segments, rules: _Rules) -> Iterator[tuple[int, int]]:
             last += 1
         while last > peak + 1 and not _is_narrow(curve, first, last):
             last -= 1
-        share, early = (x[peak] - x[first]) / (x[last] - x[first]), x[peak] < math.log(_EARLY)
+        share, early = (x[peak] - x[first]) / (x[last] - x[first]), x[peak] < math.log(EARLY)
         height = unit[peak] - (1 - share) * unit[first] - share * unit[last]
         rises = curve.significance(unit[peak] - unit[first]) > _RISE_SIGMA
         # On a steep decay a flare shows as a shoulder. A jet break does too, but never flattens again.
@@ -152,7 +157,7 @@ def _prompt_tail(curve: Segments, rules: _Rules, flares: list[tuple[int, int]]) 
     steep, unit, found = slopes < -rules.steep, np.eye(x.size), None
     for start in np.flatnonzero(steep & ~np.append(False, steep[:-1])).tolist():
         last = start + int(np.argmin(np.append(steep[start:], False)))
-        if x[start] > math.log(_EARLY) or x[last] > math.log(_LATEST_TAIL_END) or last == slopes.size:
+        if x[start] > math.log(EARLY) or x[last] > math.log(_LATEST_TAIL_END) or last == slopes.size:
             break
         # A flare's decline is a tail only if it ends far below where the flare began.
         first = next((a for a, b in flares if a <= start < b), start)

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tevglow.fitting.auto.candidates import CANDIDATES, Candidate, Clues
-from tevglow.fitting.auto.flares import with_flares_found
+from tevglow.fitting.auto.flares import looks_for_flares, with_flares_found
+from tevglow.fitting.auto.prompt_excess import prompt_excess
 from tevglow.fitting.forward.emission import Emission, make_surrogate
 from tevglow.fitting.likelihood.regimes import regime_of
 from tevglow.fitting.options import FitOptions
@@ -36,7 +37,7 @@ Listener = Callable[[Progress], object]
 
 @dataclass(frozen=True)
 class Choice:
-    """The chosen model, with every decision stated in its options, and any search to carry on from."""
+    """The chosen model, with every decision stated in its options, and any search to start from."""
 
     problem: Problem
     exploration: Exploration | None = None
@@ -66,7 +67,7 @@ class _Search:
         self.evaluations: Counter[str] = Counter()
 
     def attempt(self, options: FitOptions, reason: str, related: _Tried | None = None) -> _Tried:
-        problem, name = Problem(self._table, options), _name(options)
+        problem, name = Problem(self._table, options, strict=True), _name(options)
         work = Work(_TRIAL_SHARE * options.max_evaluations, partial(self._report, name))
         posterior = problem.posterior(Emission.for_options(options, threads=self._threads), work)
         found = explore(posterior, problem.errors, self._rng, related and related.exploration, _PARTICLES)
@@ -107,11 +108,12 @@ def choose_model(
             # The others gain as much without dust, and may then be nearly as good.
             compared += filter(None, (_without_dust(one) for one in search.tried if one is not best))
     chosen = chosen.updated({one.option: getattr(chosen, one.option) for one in CANDIDATES})
-    # The same problem, if its model is the same, lets the sampler carry on where the search stopped.
-    problem = best.problem.restated(chosen) if winner is best.trial else Problem(table, chosen)
+    clues = _clues(best)
+    if prompt := looks_for_flares(options) and prompt_excess(clues.data, clues.predicted):
+        chosen = chosen.updated({"set_aside": [*chosen.set_aside, str(prompt)]})
     trials = tuple(replace(trial, chosen=trial is winner) for trial in compared)
     decisions = Decisions(trials, tuple(untried), options.choices())
-    return Choice(problem, best.exploration, decisions, dict(search.evaluations))
+    return Choice(Problem(table, chosen), best.exploration, decisions, dict(search.evaluations))
 
 
 def _step_through(
@@ -124,13 +126,13 @@ def _step_through(
         if (reason := candidate.sign(_clues(best))) is None:
             untried.append(candidate.label)
             continue
-        tried = search.attempt(best.problem.options.updated({candidate.option: True}), reason, best)
+        tried = search.attempt(candidate.switched(best.problem.options, True), reason, best)
         if not tried.trial.beats(best.trial):
             continue
         best, gains[candidate] = tried, tried.trial.log_evidence - best.trial.log_evidence
         for earlier in [one for one, gain in gains.items() if gain < gains[candidate]]:
             reason = f"{earlier.label} may have stood in for {candidate.label}"
-            without = search.attempt(best.problem.options.updated({earlier.option: False}), reason, best)
+            without = search.attempt(earlier.switched(best.problem.options, False), reason, best)
             if not best.trial.beats(without.trial):
                 best = without
                 del gains[earlier]
@@ -147,7 +149,10 @@ def _starting_options(table: Dataset, options: FitOptions) -> FitOptions:
     data = fitted_rows(table, options)
     if ((regime_of(data) == "optical") & ~data.host_dust_corrected).any():
         wanted["host_av"] = "free"
-    return options.updated({name: value for name, value in wanted.items() if name not in options.stated})
+    options = options.updated({name: value for name, value in wanted.items() if name not in options.stated})
+    for one in CANDIDATES:
+        options = one.switched(options, True) if getattr(options, one.option) else options
+    return options
 
 
 def _has_prior(option: str, options: FitOptions) -> bool:

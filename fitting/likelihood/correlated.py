@@ -21,8 +21,7 @@ from tevglow.fitting.priors.distributions import Array
 from tevglow.fitting.priors.joint import Values
 from tevglow.observations.dataset import Dataset, factorise
 
-# Of the smooth misfit, in ln t. A plateau or a break lasts several, so it is dear to call one a misfit.
-MISFIT_LENGTH = 1.0
+MISFIT_LENGTH = 1.5  # in ln t; a shorter one lets slow waves bias the slopes unnoticed
 STRAY_SHARE, STRAY_WIDTH = 0.02, 1.0  # so many rows are off by about this much more, in ln F
 # A misfit f in flux at each end of a band of 0.3-10 keV changes the photon index by about this times f.
 _INDEX_SHARE = 0.4
@@ -35,7 +34,13 @@ class CorrelatedLikelihood:
     and so on. `fixed` holds those that are not sampled; any that is missing is zero.
     """
 
-    def __init__(self, data: Dataset, fixed: Mapping[str, float], stray_width: float = STRAY_WIDTH) -> None:
+    def __init__(
+        self,
+        data: Dataset,
+        fixed: Mapping[str, float],
+        stray_width: float = STRAY_WIDTH,
+        length: float = MISFIT_LENGTH,
+    ) -> None:
         self.data, self._fixed, self._stray_variance = data, dict(fixed), stray_width**2
         self.guide = Likelihood(data, False, {}).guide
         regime, process, error = regime_of(data), process_of(data), mean_error(data)
@@ -52,6 +57,7 @@ class CorrelatedLikelihood:
         shared &= np.bincount(series, shared)[series] > 1
 
         order = np.lexsort((data.upper_limit, data.t, process))
+        shared[order] &= kalman.within_room(np.where(shared, series, -1)[order])
         gaps = np.diff(np.log(data.t[order]), prepend=0)
         gaps[np.diff(process[order], prepend=-1) != 0] = np.inf
         self._steps = kalman.Steps(
@@ -64,7 +70,7 @@ class CorrelatedLikelihood:
             np.where(data.quantity == "photon_index", _INDEX_SHARE, 1.0 * data.is_flux)[order],
             1.0 * (offset & ~shared)[order],
             *kalman.assign_states(np.where(shared, series, -1)[order]),
-            kalman.matern_transitions(gaps, MISFIT_LENGTH),
+            kalman.matern_transitions(gaps, length),
         )
         self._limits = np.flatnonzero(data.upper_limit[order])
         units = np.select(

@@ -18,6 +18,7 @@ LOGARITHMIC, FAINT, LIMIT, LINEAR = range(4)
 LINEAR_RANGE = 3.0
 _DRAWS = 64  # at a time: their covariances stay in the processor's cache
 _PROCESS = 2  # states before the offsets
+_MOST_OFFSETS = 14  # at a time: the cost of a step grows as their square
 
 
 class Steps(NamedTuple):
@@ -30,7 +31,7 @@ class Steps(NamedTuple):
     scatter: Integers  # which of the white scatters applies
     scatter_share: Floats  # the factors on the three amplitudes
     misfit_share: Floats
-    offset_share: Floats  # for an offset that no other row shares, which is white noise
+    offset_share: Floats  # for an offset outside the state, which is white noise
     state: Integers  # of the row's offset; 0 for none
     opens: Integers  # 1 at the first row of that offset
     size: Integers  # of the state
@@ -43,6 +44,18 @@ def matern_transitions(gaps: Floats, length: float) -> Floats:
     a, b, c, d = np.exp(-x) * np.array([1 + x, x, -x, 1 - x])
     # The slope is scaled so that the stationary covariance is the unit matrix.
     return np.column_stack([a, b, c, d, 1 - a * a - b * b, -a * c - b * d, 1 - c * c - d * d])
+
+
+def within_room(series: Integers) -> np.ndarray:
+    """The steps whose series (-1 for none) can have an offset in the state. The longest series come first."""
+    held, admitted = np.zeros(series.size, np.int64), np.zeros(series.size, bool)
+    labels, counts = np.unique(series[series >= 0], return_counts=True)
+    for label in labels[np.argsort(-counts, kind="stable")]:
+        steps = np.flatnonzero(series == label)
+        if (span := held[steps[0] : steps[-1] + 1]).max() < _MOST_OFFSETS:
+            span += 1
+            admitted[steps] = True
+    return admitted
 
 
 def assign_states(series: Integers) -> tuple[Integers, Integers, Integers]:

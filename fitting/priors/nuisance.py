@@ -19,7 +19,7 @@ CALIBRATION = Parameter("calibration", "instrument", "calibration factor", "", "
                         (0, math.inf), "lognormal(1, 0.15, 0.2, 5)", (1e-3, 1e3))
 # A larger misfit or offset would stand in for a whole rise or break of the light curve.
 MISFIT = Parameter("misfit", "noise", "smooth misfit, in ln F", "", "σ_smooth", r"\sigma_\mathrm{smooth}",
-                   (0, math.inf), "loguniform(0.01, 0.25)", (0, 10))
+                   (0, math.inf), "loguniform(0.01, 0.5)", (0, 10))
 OFFSET = Parameter("offset", "noise", "offsets between telescopes and filters, in ln F", "", "σ_offset",
                    r"\sigma_\mathrm{offset}", (0, math.inf), "loguniform(0.01, 0.3)", (0, 10))
 # fmt: on

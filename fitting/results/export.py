@@ -48,7 +48,11 @@ def summarise(result: FitRecord) -> dict[str, Any]:
         "n_limits": int(result.data.upper_limit.sum()),
         "n_set_aside": len(result.set_aside),
         "set_aside": [one._asdict() for one in map(TimeInterval.parse, result.options.set_aside)],
-        "band_misfits": [one._asdict() for one in band_misfits(result.data, result.best_prediction)],
+        "band_misfits": [one._asdict() for one in band_misfits(result.data, result.calibrated_prediction)],
+        "offsets": [
+            {"instrument": instrument, "band": band, "offset": mean, "error": error}
+            for instrument, band, mean, error in result.offsets.listed()
+        ],
         "models_tried": [
             asdict(trial) | {"parameters": intervals({n: Interval(*x) for n, x in trial.parameters.items()})}
             for trial in (result.decisions.trials if result.decisions else ())

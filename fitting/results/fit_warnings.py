@@ -26,7 +26,7 @@ def misfit(problem: Problem, result: FitResult) -> str | None:
 
     data = problem.data
     if problem.options.smooth_misfit:
-        return smooth_misfit_reason(data, result.best_prediction)
+        return smooth_misfit_reason(data, result.calibrated_prediction)
     likelihood = problem.independent(data)
     pulls = likelihood.standardise(result.best_prediction[None], result.best)[0][0]
     pulls = np.where(data.upper_limit, np.minimum(pulls, 0), pulls)

@@ -1,12 +1,14 @@
 """The numbers that a fit leaves behind. `FitResult` adds predictions, exports and saving to them."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tevglow.fitting.forward.photon_index import with_photon_index
 from tevglow.fitting.likelihood.intervals import rows_set_aside
+from tevglow.fitting.likelihood.offsets import Offsets, fitted_offsets
 from tevglow.fitting.options import FitOptions
 from tevglow.fitting.priors.distributions import Array
 from tevglow.fitting.priors.joint import JointPrior
@@ -106,6 +108,25 @@ class FitRecord:
     def set_aside(self) -> Dataset:
         """The rows of prompt tails, flares and the like, which only bound the afterglow from above."""
         return rows_set_aside(self.data if self.table is None else self.table)
+
+    @cached_property
+    def offsets(self) -> Offsets:
+        """Of optical telescopes and filters against each other, under the best fit of a `smooth_misfit`."""
+        return fitted_offsets(
+            self.data, self.best_prediction, self.best if self.options.smooth_misfit else {}
+        )
+
+    @property
+    def calibrated_prediction(self) -> Array:
+        """`best_prediction` times the `offsets`: what each row's own telescope would measure."""
+        return self.best_prediction * self.offsets.factors(self.data)
+
+    @property
+    def points(self) -> tuple[Dataset, Array]:
+        """Every row that was read, and its calibrated prediction; NaN where the reader left one out."""
+        if self.table is None or self.table_prediction is None:
+            return self.data, self.calibrated_prediction
+        return self.table, self.table_prediction * self.offsets.factors(self.table)
 
     @property
     def measurements(self) -> Dataset:

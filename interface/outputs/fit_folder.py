@@ -70,9 +70,7 @@ def write_fit_folder(
 
 def points_csv(result: "FitResult") -> str:
     """The columns of `tevglow inspect` for every row, and `model`: the best fit, in the row's unit."""
-    table, model = result.table, result.table_prediction
-    if table is None or model is None:
-        table, model = result.data, result.best_prediction
+    table, model = result.points
     cells = ["model", *("" if math.isnan(value) else f"{value:.10g}" for value in model.tolist())]
     rows, text = csv.reader(io.StringIO(to_csv(table, origin=True))), io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(

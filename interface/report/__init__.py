@@ -100,6 +100,7 @@ def write_report(result: FitResult, folder: PathLike, *, title: str | None = Non
         methods=methods.methods_paragraph(result),
         set_aside=methods.set_aside_rows(result),
         bands=methods.band_rows(result),
+        offsets=result.offsets.listed(),
         rivals=methods.rival_rows(result),
         dashes={
             "overview": overview_dashes,

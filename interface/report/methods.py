@@ -50,7 +50,7 @@ def set_aside_rows(result: FitResult) -> list[dict[str, Any]]:
 
 def band_rows(result: FitResult) -> list[Any]:
     """The misfit of each well-sampled band."""
-    return band_misfits(result.data, result.best_prediction)
+    return band_misfits(result.data, result.calibrated_prediction)
 
 
 def rival_rows(result: FitResult) -> list[tuple[str, list[str]]]:

@@ -27,7 +27,7 @@ _LEAST_SHARE = 0.1  # of the total, below which a component is not drawn
 
 def overview_figure(result: FitResult) -> tuple[Figure, dict[str, str]]:
     """The figure, and the key of DASHES with which each component is drawn."""
-    result, bounds = result.for_plots(), result.set_aside
+    result, bounds, offsets = result.for_plots(), result.set_aside, result.offsets
     data = Dataset.concatenate([result.data, bounds])
     aside, fluxes = np.arange(len(data)) >= len(result.data), data.is_flux
     data, aside = data.select(fluxes), aside[fluxes]
@@ -38,8 +38,10 @@ def overview_figure(result: FitResult) -> tuple[Figure, dict[str, str]]:
         name: (flux[0] * grid.to_nu_f_nu()).reshape(len(series), _TIMES)
         for name, flux in result.predict_components(grid, exact=exact).items()
     }
-    model, measured = np.sum(list(parts.values()), axis=0), data.value * data.to_nu_f_nu()
-    ratio = data.value / np.maximum(result.predict(data, exact=exact)[0], 1e-300)
+    calibration = offsets.factors(data)
+    to_shown = data.to_nu_f_nu() / calibration
+    model, measured = np.sum(list(parts.values()), axis=0), data.value * to_shown
+    ratio = data.value / np.maximum(calibration * result.predict(data, exact=exact)[0], 1e-300)
     factors = _factors(model)
     dashes = dict(zip(parts, cycle(DASHES))) if len(parts) > 1 else {}
 
@@ -52,7 +54,7 @@ def overview_figure(result: FitResult) -> tuple[Figure, dict[str, str]]:
     panel = Panel(figure, box, x, Scale.logarithmic(shown, margin=0.04))
     strips = {name: _strip(figure, x, name, len(regimes) - 1 - place) for place, name in enumerate(regimes)}
 
-    error = np.array([data.error_low, data.error_high]) * data.to_nu_f_nu()
+    error = np.array([data.error_low, data.error_high]) * to_shown
     size = float(np.clip(70 / np.sqrt(len(data)), 2.2, 4.5))
     colours = _colours([regime[one.rows[0]] for one in series])
     for place, (one, factor, colour) in enumerate(zip(series, factors, colours, strict=True)):

@@ -96,10 +96,11 @@ def _r_v(r_v: float | None) -> str:
 
 
 def total_residuals(result: FitResult) -> Floats:
-    """The residuals in units of the quoted error and the fitted scatter together."""
-    data, model = result.data, result.best_prediction
-    quoted = np.where(model > data.value, data.error_high, data.error_low)
-    return result.residuals * quoted / np.hypot(quoted, result.scatter()[0] * model)
+    """The residuals, less any offsets, in units of the quoted error and the fitted scatter together."""
+    data, model = result.data, result.calibrated_prediction
+    quoted = np.where(result.best_prediction > data.value, data.error_high, data.error_low)
+    excess = result.residuals * quoted - np.where(data.upper_limit, 0, model - result.best_prediction)
+    return excess / np.hypot(quoted, result.scatter()[0] * model)
 
 
 def _digits(interval: Interval) -> int:

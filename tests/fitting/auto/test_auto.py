@@ -11,7 +11,10 @@ from tevglow.cli import main
 from tevglow.fitting.auto.selection import choose_model
 from tevglow.fitting.batch.job import Job, run_job
 from tevglow.fitting.config import load_config
+from tevglow.fitting.fit import fit_problem
+from tevglow.fitting.forward.emission import Emission
 from tevglow.fitting.forward.mock import observe
+from tevglow.fitting.problem import Problem
 from tevglow.observations.output import to_csv
 from tevglow.outputs.batch_folder import write_burst_result
 
@@ -48,7 +51,14 @@ def test_it_finds_the_plateau_and_the_flare(folder):
     assert summary["n_set_aside"] == len(result.set_aside) == T.size - summary["n_data"]
     first, chosen = summary["models_tried"][0], result.decisions.chosen
     assert chosen.log_evidence > first["log_evidence"] + 3
-    assert chosen.log_evidence == pytest.approx(summary["log_evidence"], abs=1)
+    assert "sharpness" in result.names
+
+
+def test_a_trial_has_the_evidence_of_a_full_fit_with_the_strict_misfit(folder):
+    result = tg.load_result(folder)
+    strict = Problem(result.table, result.options, strict=True)
+    full = fit_problem(strict, Emission.for_options(result.options))
+    assert result.decisions.chosen.log_evidence == pytest.approx(full.log_evidence, abs=1)
 
 
 def test_points_set_aside_keep_their_model_and_are_listed(folder):

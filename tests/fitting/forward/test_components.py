@@ -47,8 +47,10 @@ def fitted():
     data = observe(plan, flux, 0.08 * flux, np.random.default_rng(2))
     beyond_lyman_alpha = tg.Dataset.from_arrays(t=1e4, nu=3e15, value=1e-13, error=1e-14)
     unread = replace(beyond_lyman_alpha, reason=["flagged"])
-    table = tg.Dataset.concatenate([unread, data, beyond_lyman_alpha])
-    return tg.fit(table, options=problem_for(data, KILONOVA).options, min_ess=300, n_exact=100)
+    bound = tg.Dataset.from_arrays(t=1e3, nu=5e14, value=1e-6, error=1e-7)
+    table = tg.Dataset.concatenate([unread, beyond_lyman_alpha, data, bound])
+    options = problem_for(data, KILONOVA).options
+    return tg.fit(table, options=options, set_aside="optical:0-2000", min_ess=300, n_exact=100)
 
 
 def test_a_kilonova_of_the_users_own_is_recovered(fitted):
@@ -93,8 +95,8 @@ def test_points_csv_has_every_row_and_never_replaces_a_file_of_the_users(fitted,
     (tmp_path / "fit_points.csv").replace(tmp_path / "points.csv")
     write_fit_folder(tg.load_result(tmp_path), tmp_path, report=False, overwrite=True)
     assert not (tmp_path / "fit_points.csv").exists()
-    unread, *rows, set_aside = csv.DictReader((tmp_path / "points.csv").read_text().splitlines())
-    assert unread["model"] == "" and "Lyman" in set_aside["reason"]
+    unread, absorbed, *rows, set_aside = csv.DictReader((tmp_path / "points.csv").read_text().splitlines())
+    assert unread["model"] == absorbed["model"] == "" and "Lyman" in absorbed["reason"]
     np.testing.assert_allclose([float(row["model"]) for row in rows], fitted.best_prediction, rtol=1e-9)
     expected = fitted.predict(fitted.table.select(-1), exact=True)
     assert float(set_aside["model"]) == pytest.approx(expected[0, 0], abs=0, rel=1e-6)

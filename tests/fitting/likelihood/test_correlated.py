@@ -9,6 +9,7 @@ from scipy.stats import multivariate_normal, norm
 import tevglow as tg
 from tevglow.fitting.likelihood.binning import bin_light_curves
 from tevglow.fitting.likelihood.correlated import MISFIT_LENGTH, CorrelatedLikelihood
+from tevglow.fitting.likelihood.kalman import within_room
 from tevglow.fitting.likelihood.regimes import scintillation
 
 NOISE = {"misfit": 0.2, "offset": 0.1, "scatter:xray": 0.05, "scatter:optical": 0.08, "scatter:radio": 0.3}
@@ -51,6 +52,12 @@ def test_without_strays_it_is_the_dense_multivariate_normal(seed):
         covariance = misfit[draw] ** 2 * smooth + 0.1**2 * series + np.diag(white**2 + 0.07**2)
         expected = multivariate_normal.logpdf(np.log(data.value / predicted[draw]), cov=covariance)
         assert found[draw] == pytest.approx(expected - np.log(data.value).sum(), abs=1e-5)
+
+
+def test_telescopes_beyond_the_filters_room_keep_their_offset_as_white_noise():
+    series = np.r_[np.tile(np.arange(20), 2), np.arange(6, 20), 20, 20]
+    admitted = within_room(series)
+    assert set(series[admitted]) == set(range(6, 21)) and set(series[~admitted]) == set(range(6))
 
 
 def test_too_bright_costs_as_much_as_too_faint():
