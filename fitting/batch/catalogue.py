@@ -1,6 +1,5 @@
 """A catalogue: for each burst its name, its files and its own options."""
 
-import difflib
 import glob
 import os
 import re
@@ -9,28 +8,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from tevglow.fitting.batch.columns import column_roles, typed_cell
 from tevglow.fitting.batch.names import folder_names
 from tevglow.fitting.batch.sheet import Row, read_rows
 from tevglow.fitting.config import FitConfig, load_config
 from tevglow.fitting.options import OPTION_TYPES, PRIOR_SHORTHANDS
-from tevglow.fitting.priors.declared import PARAMETERS
 from tevglow.fitting.priors.distributions import OptionError, parse_assignment
 from tevglow.observations.errors import DataError
-from tevglow.observations.options import FALSE_WORDS, OPTION_NAMES, TRUE_WORDS
-
-_ALIASES = {"files": "file", "names": "name", "redshift": "z", "priors": "prior"}
-_ALIASES |= {"photon_index_err": "photon_index_error"}
-_COLUMNS = [
-    "name",
-    "file",
-    "prior",
-    "distance",
-    "no_absorption",
-    "photon_index_error",
-    *PRIOR_SHORTHANDS,
-    *OPTION_TYPES,
-    *OPTION_NAMES,
-]
+from tevglow.observations.options import OPTION_NAMES
 
 Configure = Callable[[FitConfig], FitConfig]
 
@@ -62,7 +47,7 @@ def read_catalogue(source: Any, configure: Configure = lambda config: config) ->
     home = Path(source).absolute().parent if is_path else Path.cwd()
     try:
         rows = read_rows(source)
-        roles = _column_roles(rows)
+        roles = column_roles(rows)
         rows = [
             row._replace(
                 cells={roles[name]: cell for name, cell in row.cells.items() if roles[name] and cell}
@@ -81,39 +66,6 @@ def read_catalogue(source: Any, configure: Configure = lambda config: config) ->
     ignored = [repr(name) for name, role in roles.items() if not role]
     notices = (f"these columns are not options, and are ignored: {', '.join(ignored)}",) if ignored else ()
     return Catalogue(tuple(entries), notices)
-
-
-def _column_roles(rows: list[Row]) -> dict[str, str]:
-    """The option that each column sets, or "" for a column of the user's own."""
-    if not rows:
-        raise DataError("it lists no bursts")
-    roles = {name: _column_role(name) for row in rows for name in row.cells}
-    found = [role for role in roles.values() if role]
-    for needed in ("name", "file"):
-        if needed not in found:
-            raise DataError(f"it has no column {needed}: it needs name, file and z")
-    if twice := [role for role in found if found.count(role) > 1]:
-        raise DataError(f"two of its columns mean {twice[0]}")
-    has_configs = any(".toml" in cell for row in rows for cell in row.cells.values())
-    if "z" not in found and not has_configs:
-        raise DataError("it has no column z: add one, and write 'unknown' where there is no redshift")
-    return roles
-
-
-def _column_role(heading: str) -> str:
-    if prior := re.fullmatch(r"(?i)\s*prior[:._ ]\s*(\w+)(:.+)?", heading):
-        return f"prior:{prior[1].lower()}{prior[2] or ''}"
-    key = re.sub(r"[-\s]+", "_", heading.strip(" -").lower())
-    key = _ALIASES.get(key, key)
-    if key in _COLUMNS:
-        return key
-    if key in PARAMETERS:
-        raise DataError(
-            f"column {heading!r} is ambiguous: call it prior:{key} to set that prior, or rename it"
-        )
-    if close := difflib.get_close_matches(key, _COLUMNS, n=1, cutoff=0.85):
-        raise DataError(f"column {heading!r} is not an option: did you mean {close[0]!r}? If not, rename it")
-    return ""
 
 
 def _names(rows: list[Row]) -> list[str]:
@@ -171,34 +123,21 @@ def _paths(cell: str, home: Path) -> list[str]:
 
 def _fit_changes(cells: dict[str, str], home: Path) -> dict[str, Any]:
     changes: dict[str, Any] = {name: cells[name] for name in PRIOR_SHORTHANDS if name in cells}
-    changes |= {name: _typed(name, cells[name], kind) for name, kind in OPTION_TYPES.items() if name in cells}
+    changes |= {
+        name: typed_cell(name, cells[name], kind) for name, kind in OPTION_TYPES.items() if name in cells
+    }
     # Assignments are separated by semicolons, or by commas and blanks before a new name.
     assignments = re.split(r";|[,\s]+(?=[A-Za-z][\w:]*\s*[=<>])", cells.get("prior", ""))
     changes["priors"] = dict(parse_assignment(text) for text in assignments if text.strip())
     changes["priors"] |= {name[6:]: cell for name, cell in cells.items() if name.startswith("prior:")}
     if "no_absorption" in cells:
-        changes["absorption"] = not _typed("no_absorption", cells["no_absorption"], bool)
+        changes["absorption"] = not typed_cell("no_absorption", cells["no_absorption"], bool)
     if "photon_index" in cells and "photon_index_error" in cells:
         changes["photon_index"] += f"+-{cells['photon_index_error']}"
     if "distance" in cells:
         from astropy.units import Mpc
 
-        changes["d_l"] = _typed("distance", cells["distance"].removesuffix("Mpc"), float) * Mpc
+        changes["d_l"] = typed_cell("distance", cells["distance"].removesuffix("Mpc"), float) * Mpc
     if "surrogate" in cells:
         changes["surrogate"] = os.path.join(home, os.path.expanduser(cells["surrogate"]))
     return changes
-
-
-def _typed(name: str, cell: str, kind: Any) -> Any:
-    if kind is bool:
-        if cell.lower() not in TRUE_WORDS | FALSE_WORDS:
-            raise OptionError(f"{name} must be true or false, not {cell!r}")
-        return cell.lower() in TRUE_WORDS
-    if kind in (int, float, float | None):
-        try:
-            return int(cell) if cell.isdecimal() else float(cell)
-        except ValueError:
-            raise OptionError(f"{name} must be a number, not {cell!r}") from None
-    if kind == tuple[str, ...]:
-        return [word.strip() for word in re.split("[;,]", cell) if word.strip()]
-    return cell.lower()

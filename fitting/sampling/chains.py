@@ -22,12 +22,12 @@ from tevglow.fitting.sampling.posterior import Posterior
 from tevglow.fitting.sampling.smc import Cloud
 
 WALKERS = 64
-_FIRST_BLOCK = 16  # steps
+_FIRST_BLOCK, _LONGEST_BLOCK = 16, 48  # steps; a walker stays stuck in a rare mode until the next relearning
 _LONGEST_CHAIN = 512  # stored steps; beyond it the chain is thinned
 _FEWEST_SUBSTEPS, _MOST_SUBSTEPS = 4, 16
-_GOOD_ERROR, _USELESS_ERROR = 0.6, 2.0  # spreads of the emulator's error in log density
+_GOOD_ERROR, _USELESS_ERROR = 0.45, 2.0  # spreads of the emulator's error in log density
 _MEMORY = 0.22  # the correlation that a sub-chain may leave
-_TRAINING_STEPS = 350
+_TRAINING_STEPS, _TRAINING_PER_STEP = 200, 10  # of the emulator after a block
 # Shares of the steps for moves that owe nothing to the emulator, and nothing to the mixture either.
 _DIRECT_SHARE, _DIFFERENTIAL_SHARE = 0.06, 0.03
 
@@ -95,7 +95,8 @@ def run_chains(
         if chains.convergence.shortfall(min_ess) > 1.3:
             chains = _relearn(chains, rng)
             if chains.emulator_error > _GOOD_ERROR:
-                emulator.learn(posterior, rng, _TRAINING_STEPS, length * WALKERS)
+                steps = length * chains.thinning
+                emulator.learn(posterior, rng, _TRAINING_STEPS + _TRAINING_PER_STEP * steps, steps * WALKERS)
         if after_block is not None:
             after_block(chains)
     return chains
@@ -115,7 +116,8 @@ def _block_length(chains: Chains, min_ess: float) -> int:
     """Stored steps: what should finish the run, but not so many that a better proposal comes too late."""
     done = len(chains.points)
     wanted = 1.1 * (chains.convergence.shortfall(min_ess) - 1) * (done - chains.burn_in)
-    return int(np.clip(wanted, 4 + done // 12, max(_FIRST_BLOCK, done // 2)))
+    length = int(np.clip(wanted, 4 + done // 12, max(_FIRST_BLOCK, done // 2)))
+    return min(length, -(-_LONGEST_BLOCK // chains.thinning))
 
 
 def _extend(

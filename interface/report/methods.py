@@ -122,7 +122,9 @@ def _choice(result: FitResult) -> str:
     others = [trial for trial in trials if not trial.chosen]
     next_best = others[int(np.argmax([trial.log_evidence for trial in others]))]
     return (
-        f"We compared {len(trials)} models by their Bayesian evidence, and kept an addition only if it "
+        f"We compared {len(trials)} models by their Bayesian evidence"
+        f"{' under a shorter, smaller Gaussian process' * result.options.smooth_misfit}, "
+        "and kept an addition only if it "
         f"raised ln Z by more than its error. The chosen one, {chosen.name}, differs by "
         f"{chosen.log_evidence - next_best.log_evidence:+.1f} in ln Z from the best other, {next_best.name}."
     )

@@ -110,6 +110,22 @@ def test_cells_override_the_batch_which_overrides_a_toml_file(read, tmp_path):
     assert "'fluence'" in catalogue.notices[0]
 
 
+def test_columns_that_the_first_release_ignored_stay_the_users_own(read):
+    own = {
+        "supernova": "SN 2013dx",
+        "keep": "yes",
+        "position": "3",
+        "q": "0.3",
+        "offset": "2",
+        "nh_hosts": "1",
+    }
+    catalogue = read(f"name,file,z,{','.join(own)}\nx,a.csv,1,{','.join(own.values())}\n")
+    assert catalogue.entries[0].config == read("name,file,z\nx,a.csv,1\n").entries[0].config
+    assert all(repr(name) in catalogue.notices[0] for name in own)
+    good, bad = read("name,file,z,supernova\nx,a.csv,1,yes\ny,a.csv,1,yse\n").entries
+    assert good.config.options.supernova and "true or false" in bad.fault
+
+
 def test_t90_counts_only_where_a_reverse_shock_may_use_it(read):
     rows = "x,a.csv,1,no,n/a\ny,a.csv,1,no,12\nw,a.csv,1,yes,12\n"
     entries = read("name,file,z,reverse_shock,T90\n" + rows).entries
