@@ -34,10 +34,12 @@ def followed_share(table: tg.Dataset, model: np.ndarray) -> float:
 
 def followed_shares(result: tg.FitResult) -> list[float]:
     """By the `model` of points.csv; without its offsets; and also counting the bands beyond Lyman alpha."""
-    table, harsher = result.table, result.table_prediction.copy()
+    table, model = result.points
+    bare = model / result.offsets.factors(table)
+    harsher = bare.copy()
     if (absorbed := np.array(["Lyman" in reason for reason in table.reason])).any():
         harsher[absorbed] = result.predict(table.select(absorbed), exact=True)[0]
-    return [followed_share(table, model) for model in (result.points[1], result.table_prediction, harsher)]
+    return [followed_share(table, one) for one in (model, bare, harsher)]
 
 
 def compare_plateaus(results: dict[str, tg.FitResult]) -> None:

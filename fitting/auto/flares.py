@@ -39,6 +39,7 @@ _FLATTENING = 0.8  # of the decay index, after a tail
 # Light from high latitudes fades as t^-(2 + beta). A far steeper decay dates from a later pulse: a flare.
 _STEEPEST_TAIL = 5.0
 _LONGEST_FADE = 0.4  # in ln t
+_UNDER_WAY = 0.1  # in ln t: a flare that begins so soon after the first point had begun before it
 
 
 def looks_for_flares(options: FitOptions) -> bool:
@@ -65,6 +66,7 @@ def find_flares(data: Dataset) -> list[TimeInterval]:
         curve, start = fit_segments(data.select(rows)), math.log(data.t[rows].min())
         flares = list(_flares(curve, rules))
         spans = [(_onset(curve, first), _faded(curve, last), FLARE) for first, last in flares]
+        spans = [(start if a - start < _UNDER_WAY else a, b, why) for a, b, why in spans]
         if tail := _prompt_tail(curve, rules, flares):
             first, last = tail
             index = (curve.y[first] - curve.y[last]) / (curve.x[last] - curve.x[first])

@@ -123,7 +123,7 @@ def _regime_warnings(result: FitResult) -> Iterator[FitWarning]:
     count = int(within_reach_of_reverse_shock(data, t_dec, redshift).sum())
     if "reverse_shock" in effects:
         yield from _reverse_shock_warnings(result, solver)
-    elif on_axis and count:
+    elif on_axis and count and not (result.options.auto and "reverse_shock" in result.options.stated):
         yield FitWarning(
             "reverse_shock",
             f"The reverse shock, which this fit lacks, may add to {count} of the early radio or optical "

@@ -41,6 +41,12 @@ def test_a_flare_is_set_aside_and_little_else(when):
         assert when / 3 < found.start and found.stop < 3 * when
 
 
+def test_a_flare_under_way_at_the_first_point_takes_that_point_too():
+    for seed in range(5):
+        data = measured(broken(T, 1e3, -0.8, -1.3) * (1 + pulse(T, 85, 20)), seed)
+        assert any(found.rows(data)[0] for found in find_flares(data))
+
+
 def test_a_prompt_tail_is_set_aside_until_the_plateau_takes_over():
     afterglow = broken(T, 1e4, -0.3, -1.3)
     tail = 3e-11 * (T / 300) ** -3.2
