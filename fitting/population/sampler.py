@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import emcee
 import numpy as np
@@ -13,12 +13,13 @@ from tevglow.fitting.population.hierarchy import Hierarchy, split_populations
 from tevglow.fitting.priors.distributions import Array
 from tevglow.fitting.sampling.convergence import Convergence, diagnose_chains
 from tevglow.fitting.sampling.mixture import Mixture
-from tevglow.fitting.sampling.mixture_fit import distinct_states, learn_mixture
+from tevglow.fitting.sampling.mixture_fit import Samples, distinct_states, learn_mixture
+from tevglow.fitting.sampling.moves import nearby_points
 
 MIN_ESS = 1000
 _WALKERS = 64
-_ROUNDS = (40, 30, 60, 120, 240, 480, 960, 1920)  # steps; each round proposes from what the one before found
-_SETTLING = 3  # rounds that get fresh draws of the bursts
+_SETTLING = (40, 30, 60)  # steps of the first blocks, which each get fresh draws of the bursts
+_BLOCK, _MOST_BLOCKS = 80, 48  # each later block proposes from what the chains have found so far
 
 
 class Sampled(NamedTuple):
@@ -62,22 +63,25 @@ def sample_population(
 ) -> Sampled:
     """Runs emcee from `walkers`. `hierarchy_for` gives a likelihood that is precise near some populations."""
     moves: list[Any] = [(emcee.moves.DEMove(), 1.0)]
-    mixture = None
-    for done, steps in enumerate(_ROUNDS):
-        if done < _SETTLING:
+    proposal = _Proposal(rng)
+    for done, steps in enumerate([*_SETTLING, *[_BLOCK] * _MOST_BLOCKS]):
+        if done < len(_SETTLING):
             hierarchy = hierarchy_for(prior.populations(walkers))
-        log_posterior = partial(_log_posterior, prior, hierarchy)
-        sampler = emcee.EnsembleSampler(*walkers.shape, log_posterior, moves=moves, vectorize=True)
-        sampler.random_state = np.random.RandomState(rng.integers(2**32)).get_state()
+            log_posterior = partial(_log_posterior, prior, hierarchy)
+            sampler = emcee.EnsembleSampler(*walkers.shape, log_posterior, moves=moves, vectorize=True)
+            sampler.random_state = np.random.RandomState(rng.integers(2**32)).get_state()
         walkers = sampler.run_mcmc(walkers, steps, skip_initial_state_check=True).coords
-        chains = sampler.get_chain(discard=steps // 8)
+        burn_in = sampler.iteration // 5
+        chains, log_density = sampler.get_chain(discard=burn_in), sampler.get_log_prob(discard=burn_in)
         convergence = diagnose_chains(chains)
         points = chains.reshape(-1, walkers.shape[1])
         if convergence.reached(MIN_ESS):
             break
         distinct, copies = distinct_states(points)
-        mixture = learn_mixture(points[distinct], copies, rng, mixture)
-        moves = [(emcee.moves.DEMove(), 0.15), (emcee.moves.MHMove(partial(_jump, mixture, rng)), 0.85)]
+        some = rng.choice(len(points), min(len(points), 3000), replace=False)
+        target = Samples(points[some], log_density.ravel()[some], np.ones(some.size))
+        proposal.mixture = learn_mixture(points[distinct], copies, rng, proposal.mixture, target)
+        moves = [(emcee.moves.DEMove(), 0.1), (emcee.moves.MHMove(proposal), 0.9)]
     return Sampled(prior.populations(rng.permutation(points)), convergence, hierarchy)
 
 
@@ -89,7 +93,14 @@ def _log_posterior(prior: Hyperprior, hierarchy: Hierarchy, points: Array) -> Ar
     return found
 
 
-def _jump(mixture: Mixture, rng: np.random.Generator, current: Array, _: object) -> tuple[Array, Array]:
-    """An independence proposal for emcee."""
-    proposed = mixture.sample(rng, len(current))
-    return proposed, mixture.log_density(current) - mixture.log_density(proposed)
+class _Proposal:
+    """For emcee: a fresh draw of the latest mixture, or a local step that frees a walker it underrates."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self.rng, self.mixture = rng, cast(Mixture | None, None)
+
+    def __call__(self, current: Array, _: object) -> tuple[Array, Array]:
+        mixture, rng = cast(Mixture, self.mixture), self.rng
+        local = rng.random((len(current), 1)) < 0.5
+        proposed = np.where(local, nearby_points(mixture, current, rng)[0], mixture.sample(rng, len(current)))
+        return proposed, mixture.log_density(current) - mixture.log_density(proposed)
