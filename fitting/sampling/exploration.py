@@ -17,8 +17,8 @@ from tevglow.fitting.sampling.smc import Cloud, equilibrate, far_apart, search, 
 
 _PARTICLES = 1000
 _CHECKED = 100  # particles that the model itself evaluates
-_CANDIDATES, _STARTS = 200, 7  # for the optimiser: of the related particles, and again of the prior
-_FIRST_STEPS, _FINALISTS, _LAST_STEPS = 6, 3, 12
+_CANDIDATES, _STARTS = 200, 12  # for the optimiser: of the related particles, and again of the prior
+_FIRST_STEPS, _FINALISTS, _LAST_STEPS = 10, 3, 12
 _PEAK_DEPTH = 10.0  # in ln Z: peaks further below the highest are dropped
 _MOST_WARM_STEPS = 12
 _STEADY = 0.25  # the rise of ln Z in a round at which the search ends, and the error that is enough
