@@ -71,7 +71,8 @@ def find_flares(data: Dataset) -> list[TimeInterval]:
             first, last = tail
             index = (curve.y[first] - curve.y[last]) / (curve.x[last] - curve.x[first])
             spans.append((start, _faded(curve, last), FLARE if index > _STEEPEST_TAIL else PROMPT_TAIL))
-        found += [TimeInterval.around(regime, math.exp(a), math.exp(b), why) for a, b, why in _merged(spans)]
+        spans = _sparing_one(_merged(spans), np.unique(np.log(data.t[rows])))
+        found += [TimeInterval.around(regime, math.exp(a), math.exp(b), why) for a, b, why in spans]
     return found
 
 
@@ -83,6 +84,14 @@ def _merged(spans: list[tuple[float, float, str]]) -> list[tuple[float, float, s
             start, stop = merged[-1][0], max(stop, merged.pop()[1])
         merged.append((start, stop, reason))
     return merged
+
+
+def _sparing_one(spans: list[tuple[float, float, str]], x: np.ndarray) -> list[tuple[float, float, str]]:
+    """Spans that would take every ln t in `x` leave the last, which lies nearest to the afterglow."""
+    if not all(any(start <= one <= stop for start, stop, _ in spans) for one in x):
+        return spans
+    end = float(x[-2:].mean())
+    return [(start, min(stop, end), reason) for start, stop, reason in spans if start < end]
 
 
 def _slope_after(curve: Segments, corner: int) -> float:

@@ -47,6 +47,13 @@ def test_a_flare_under_way_at_the_first_point_takes_that_point_too():
         assert any(found.rows(data)[0] for found in find_flares(data))
 
 
+def test_a_curve_that_ends_in_a_fading_flare_keeps_its_last_point():
+    for seed in range(5):
+        data = measured(broken(T, 1e3, -0.8, -1.3) * (1 + pulse(T, 85, 20)), seed).select(T < 135)
+        reasons = reasons_set_aside(data, [str(one) for one in find_flares(data)])
+        assert reasons[:-1].astype(bool).sum() > 10 and not reasons[-1]
+
+
 def test_a_prompt_tail_is_set_aside_until_the_plateau_takes_over():
     afterglow = broken(T, 1e4, -0.3, -1.3)
     tail = 3e-11 * (T / 300) ** -3.2
