@@ -2,9 +2,10 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -89,6 +90,12 @@ class Problem:
         return (
             of_fluxes(rows) if rows.is_flux.all() else MixedLikelihood(rows, self.options.robust, of_fluxes)
         )
+
+    def restated(self, options: FitOptions) -> Self:
+        """The same problem, under options that differ only in which of them are stated."""
+        same = copy(self)
+        same.options = options
+        return same
 
     def close_scoring(self) -> Scoring | None:
         """What the best fit maximises in place of the likelihood, if a smooth misfit is fitted."""

@@ -111,9 +111,12 @@ def choose_model(
     clues = _clues(best)
     if prompt := looks_for_flares(options) and prompt_excess(clues.data, clues.predicted):
         chosen = chosen.updated({"set_aside": [*chosen.set_aside, str(prompt)]})
+    # With the same model, rows and likelihood, the sampler carries on where the search stopped.
+    same = winner is best.trial and not (prompt or chosen.smooth_misfit)
+    problem = best.problem.restated(chosen) if same else Problem(table, chosen)
     trials = tuple(replace(trial, chosen=trial is winner) for trial in compared)
     decisions = Decisions(trials, tuple(untried), options.choices())
-    return Choice(Problem(table, chosen), best.exploration, decisions, dict(search.evaluations))
+    return Choice(problem, best.exploration, decisions, dict(search.evaluations))
 
 
 def _step_through(

@@ -97,6 +97,11 @@ class Emulator:
         points, levels = self.examples()
         self.keep(points, self._levels_of(correct(points, _predictions_of(levels, self.errors))))
 
+    def copy_from(self, other: "Emulator") -> None:
+        """Take over the examples and the network of an emulator of the same predictions."""
+        self.keep(*other.examples())
+        self.network = other.network
+
     def forget(self) -> None:
         """Drop the examples. The network stays, as a start for the next."""
         points, levels = self.examples()

@@ -90,10 +90,15 @@ def search_from(
 ) -> Cloud:
     """Like `search`, with all the head start that `related` can give. `emulator` must be blank.
 
-    The search falls back on the prior if the way proves long.
+    An exploration of this very problem is carried on. From another, the search falls back on the prior if
+    the way proves long.
     """
     if related is None:
         return search(posterior, emulator, rng, particles)
+    same_rows = np.array_equal(related.emulator.errors, emulator.errors)
+    if same_rows and related.posterior.coordinates is posterior.coordinates:
+        emulator.copy_from(related.emulator)
+        return equilibrate(posterior, emulator, related.cloud, rng, particles)
     start = _starting_mixture(posterior, related, rng, particles)
     cloud = start and warm_search(posterior, emulator, start, rng, _MOST_WARM_STEPS, particles)
     return cloud or search(posterior, emulator, rng, particles)

@@ -73,7 +73,7 @@ class Refinement:
         """Search, sample and validate, or resume from the checkpoint.
 
         warm: gives a mixture near the posterior, if there is one.
-        explored: a search of a similar problem, to start from.
+        explored: a search of the same problem to carry on from, or of a similar one to start from.
         """
         rng, emulator = self.rng, self.emulator
         if self.checkpoint and (chains := self.checkpoint.load(rng, self.work, emulator)):

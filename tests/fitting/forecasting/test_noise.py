@@ -7,11 +7,12 @@ import pytest
 
 import tevglow as tg
 from tevglow.fitting.forecasting.noise import smooth_misfit
+from tevglow.fitting.likelihood.correlated import MISFIT_LENGTH
 
 
 def dense_process(t, residuals, white, amplitude, later):
     def covariance(one, other):
-        x = np.sqrt(3) * np.abs(np.log(one[:, None] / other))
+        x = np.sqrt(3) / MISFIT_LENGTH * np.abs(np.log(one[:, None] / other))
         return amplitude**2 * (1 + x) * np.exp(-x)
 
     gain = np.linalg.solve(covariance(t, t) + np.diag(white), covariance(t, later)).T
