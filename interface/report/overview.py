@@ -77,7 +77,7 @@ def overview_figure(result: FitResult) -> tuple[Figure, dict[str, str]]:
         panel.text(
             _WIDTH + 0.12, _HEIGHT - 0.12 - 0.195 * len(series), "● set aside", 8, color=GREY, va="center"
         )
-    panel.frame(None, NU_F_NU, size=10, indent=0.56)
+    panel.frame(None, NU_F_NU, size=10, indent=0.66)
     return figure, dashes
 
 
