@@ -1,7 +1,7 @@
 """A data set and options, made ready to fit: the rows, the prior and the likelihood."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
@@ -105,13 +105,16 @@ class Problem:
 
     def posterior(self, emission: Emission, work: Work) -> Posterior:
         """What the sampler explores. `positive_rows.decode` gives its predictions the units of `sampled`."""
-        predict = partial(self.sampled_predictor.predict, replace(emission, work=work))
+
+        def predictor(emission: Emission) -> Callable[[Values], Array]:
+            predict = partial(self.sampled_predictor.predict, replace(emission, work=work))
+            return lambda values: self.positive_rows.encode(predict(values))
+
         # Batches of dense data are kept small enough for the processor's cache.
         batch = int(np.clip(50_000 // len(self.sampled), 32, 1024))
-        if self.sampled.is_flux.all():
-            return Posterior(self.coordinates, self.likelihood, predict, work, batch)
-        rows, scoring = self.positive_rows, self._as_sampled(self.likelihood)
-        return Posterior(self.coordinates, scoring, lambda values: rows.encode(predict(values)), work, batch)
+        draft = predictor(replace(emission, surrogate=emission.draft)) if emission.draft else None
+        scoring = self._as_sampled(self.likelihood)
+        return Posterior(self.coordinates, scoring, predictor(emission), work, batch, draft)
 
     def _as_sampled(self, likelihood: Scoring) -> Scoring:
         return likelihood if self.sampled.is_flux.all() else DecodedScoring(likelihood, self.positive_rows)

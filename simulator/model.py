@@ -75,7 +75,7 @@ class _OutsideError(DomainError):
 class Model(ABC):
     """Observed fluxes from comoving SEDs. `t` and `nu` broadcast; N bursts add a leading axis."""
 
-    resolution = 1
+    resolution: float = 1
     _zones_a_task = 1
 
     def __init__(
@@ -216,10 +216,11 @@ class Model(ABC):
         def add_light(zoned: Zoned, outs: Floats, row_of: Callable[[Zoned], Integers]) -> None:
             for some, tracks, seds, layout, shock in self.emit(zoned, points.times):
                 rules = quadrature_rules(self.resolution * _NODE_DENSITY[shock])
+                abrupt = shock == REVERSE
                 for order, out in enumerate(outs if shock & shocks else ()):
                     integrate(
                         *(some.geometry, row_of(some), tracks, seds, layout, rules, components, order > 0),
-                        *(points.times, points.starts, points.log_nu, points.order, out),
+                        *(abrupt, points.times, points.starts, points.log_nu, points.order, out),
                     )
 
         def work(part: Zoned) -> None:

@@ -51,7 +51,7 @@ class Anchors:
     Caps all do, and so do rings with a reverse shock, whose crossing ends at another place in each.
     """
 
-    def __init__(self, zoned: Zoned, resolution: int) -> None:
+    def __init__(self, zoned: Zoned, resolution: float) -> None:
         shares = zoned.geometry["weight"].any() and not has_reverse_shock(zoned.shells)
         self._shells, self._stencils = zoned.shells, _choose(zoned, resolution) if shares else None
 
@@ -71,7 +71,7 @@ class Anchors:
         return sharing.computed, partial(_share, sharing)
 
 
-def _choose(zoned: Zoned, resolution: int) -> Stencils:
+def _choose(zoned: Zoned, resolution: float) -> Stencils:
     shells, geometry = zoned.shells, zoned.geometry
     traits = np.log([shells["gamma0"] - 1, shells["e_iso"], shells["cone"]])
     speed = 0.65 * traits[0] + 0.35 * np.log1p(shells["gamma0"])

@@ -48,6 +48,7 @@ class Solver(Model):
     spreading: the jet widens as it slows.
     """
 
+    resolution: int
     _zones_a_task = 16
 
     def __init__(

@@ -28,7 +28,7 @@ def is_outermost(zoned: Zoned) -> NDArray[np.bool_]:
     return np.diff(zoned.owner, append=-1) != 0
 
 
-def wings_that_matter(fast: Zoned, wings: Zoned, edge: Floats, total: Floats, resolution: int) -> Zoned:
+def wings_that_matter(fast: Zoned, wings: Zoned, edge: Floats, total: Floats, resolution: float) -> Zoned:
     """`edge` and `total` are (bursts of `fast`, points): the flux of its outermost ring, and of all of it."""
     last = fast.take(is_outermost(fast))
     burst = np.searchsorted(last.owner, wings.owner)

@@ -70,7 +70,7 @@ class Emitter(NamedTuple):
     absorption: bool
     radiative: bool
     reverse_file: ModelFile | None = None  # for zones with a reverse shock
-    resolution: int = 1  # of the rings
+    resolution: float = 1  # of the rings and the trajectories
 
     def prepare(self, zoned: Zoned, times: Floats) -> Iterator[Prepared]:
         """The forward shock, and then any reverse shock."""
@@ -80,7 +80,7 @@ class Emitter(NamedTuple):
             yield from self._general(zoned, times)
 
     def _plain(self, zoned: Zoned, times: Floats) -> Prepared:
-        shells, span = zoned.shells, span_of(zoned.geometry, times, 0.0, 1)
+        shells, span = zoned.shells, span_of(zoned.geometry, times, 0.0, self.resolution)
         anchors = Anchors(zoned, self.resolution)
         trajectories = follow_adiabatic(shells, anchors.extend(span))
         tracks = plan_tracks(trajectories, shells, zoned.geometry, span, self.file.layout)
@@ -99,14 +99,16 @@ class Emitter(NamedTuple):
 
     def _general(self, zoned: Zoned, times: Floats) -> Iterator[Prepared]:
         shells, layout = zoned.shells, self.file.layout
-        span, losses = span_of(zoned.geometry, times, 2 * layout.age_step, 1), no_losses(shells.size)
+        span, losses = (
+            span_of(zoned.geometry, times, 2 * layout.age_step, self.resolution),
+            no_losses(shells.size),
+        )
         anchors = Anchors(zoned, self.resolution)
         longer = anchors.extend(span)
         if self.radiative:
-            losses = iterate_losses(
-                shells, longer, layout.age_step, [estimated, *[self._efficiency] * _LOSS_PASSES]
-            )
-        paths = follow(shells, longer, losses, AGE_STEP)
+            passes = [self._efficiency] * int(_LOSS_PASSES * self.resolution)
+            losses = iterate_losses(shells, longer, layout.age_step, [estimated, *passes])
+        paths = follow(shells, longer, losses, AGE_STEP / self.resolution)
         tracks = plan_tracks(paths.forward, shells, zoned.geometry, span, layout)
         grid, complete = anchors.plan(paths.forward, tracks.grid)
         yield Prepared(

@@ -22,6 +22,8 @@ TIME_RANGE, FREQUENCY_RANGE, REDSHIFT_RANGE = (1.0, 1e8), (1e9, 1e28), (0.01, 8.
 # Beyond a cut-off a tiny shift in frequency is a large error in a flux that nobody can see.
 STEEPEST_SLOPE = -2.0
 _SLOPE_STEP = 0.1
+# Decades below a spectrum's peak, on its high side. The networks' cut-offs level off further down.
+TRUSTED_DEPTH = 10
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,12 @@ class Evaluation:
             )
         )
         return figures | {"bursts": len(self.t), "points": sizes.size, "refused": self.refused}
+
+    def largest_factor(self) -> float:
+        """The largest error, as a factor either way, down to `TRUSTED_DEPTH`."""
+        bright = self.exact > np.maximum.accumulate(self.exact, axis=2) * 10.0**-TRUSTED_DEPTH
+        ratios = 1 + self.errors[bright & ~np.isnan(self.errors)]
+        return float(max(ratios.max(initial=1), 1 / max(ratios.min(initial=1), 1e-300)))
 
     def worst(self, count: int) -> list[tuple[int, ...]]:
         """(burst, time, frequency) indices of the largest error of each of the worst bursts."""

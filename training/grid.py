@@ -85,7 +85,7 @@ def solver_signature(electrons: str) -> np.ndarray:
         p=[2.3, 2.7, 2.1],
     )
     radiator = Solver(electrons).radiator
-    trajectories = follow_adiabatic(shells, Span(np.full(3, 1e-3), np.full(3, 1e13), np.zeros(3), 0.0, 1))
+    trajectories = follow_adiabatic(shells, Span(np.full(3, 1e-3), np.full(3, 1e13), np.zeros(3), 0.0, 1.0))
     grid = AgeGrid(radiator.layout.age_step, np.full(3, -8), np.arange(4) * 48)
     return radiator.comoving_seds(trajectories, shells, grid)[7::8]
 

@@ -108,8 +108,8 @@ def choose_model(
             # The others gain as much without dust, and may then be nearly as good.
             compared += filter(None, (_without_dust(one) for one in search.tried if one is not best))
     chosen = chosen.updated({one.option: getattr(chosen, one.option) for one in CANDIDATES})
-    clues = _clues(best)
-    if prompt := looks_for_flares(options) and prompt_excess(clues.data, clues.predicted):
+    clues = _clues(best) if looks_for_flares(options) else None
+    if prompt := clues and prompt_excess(clues.data, clues.predicted):
         chosen = chosen.updated({"set_aside": [*chosen.set_aside, str(prompt)]})
     # With the same model, rows and likelihood, the sampler carries on where the search stopped.
     same = winner is best.trial and not (prompt or chosen.smooth_misfit)

@@ -24,13 +24,14 @@ def make_solver(options: FitOptions, threads: int | None = None) -> Solver:
     return Solver(options.electrons, options.absorption, threads=threads, **model_switches(options.effects))
 
 
-def make_surrogate(options: FitOptions, threads: int | None = None) -> Model | None:
-    """The surrogate with the physics of `options`, or None if no network knows that physics."""
+def make_surrogate(options: FitOptions, threads: int | None = None, *, draft: bool = False) -> Model | None:
+    """The surrogate with the physics of `options`, or its `draft`; None if no network knows that physics."""
+    from tevglow.surrogate.draft import Draft
     from tevglow.surrogate.model import Surrogate
 
     switches = model_switches(options.effects)
     try:
-        surrogate = Surrogate(
+        surrogate = (Draft if draft else Surrogate)(
             options.electrons, options.absorption, threads=threads, path=options.surrogate, **switches
         )
     except DomainError:
@@ -47,15 +48,21 @@ class Emission:
     solver: Model
     surrogate: Model | None = None
     work: Work | None = None
+    draft: Model | None = None  # of the surrogate, for searches
 
     @classmethod
     def for_options(cls, options: FitOptions, *, exact: bool = False, threads: int | None = None) -> Self:
         """Both models with the physics of `options`; with `exact`, the solver alone."""
-        return cls(make_solver(options, threads), None if exact else make_surrogate(options, threads))
+        solver = make_solver(options, threads)
+        if exact:
+            return cls(solver)
+        return cls(
+            solver, make_surrogate(options, threads), draft=make_surrogate(options, threads, draft=True)
+        )
 
     def exact(self) -> Self:
         """The same without the surrogate."""
-        return replace(self, surrogate=None)
+        return replace(self, surrogate=None, draft=None)
 
     def fingerprint(self, burst: Afterglow) -> str:
         """A checksum of the network that serves `burst`, or "" if there is none."""

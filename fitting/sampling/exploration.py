@@ -7,6 +7,7 @@ import numpy as np
 
 from tevglow.fitting.priors.coordinates import Coordinates
 from tevglow.fitting.priors.distributions import Array
+from tevglow.fitting.sampling.drafting import on_draft
 from tevglow.fitting.sampling.emulator import Emulator
 from tevglow.fitting.sampling.evidence import Evidence, estimate_evidence
 from tevglow.fitting.sampling.mixture import Mixture, blend
@@ -20,7 +21,7 @@ _CHECKED = 100  # particles that the model itself evaluates
 _CANDIDATES, _STARTS = 200, 12  # for the optimiser: of the related particles, and again of the prior
 _FIRST_STEPS, _FINALISTS, _LAST_STEPS = 10, 3, 12
 _PEAK_DEPTH = 10.0  # in ln Z: peaks further below the highest are dropped
-_MOST_WARM_STEPS = 12
+_MOST_NEAR_STEPS, _MOST_WARM_STEPS = 6, 12  # in temperature
 _STEADY = 0.25  # the rise of ln Z in a round at which the search ends, and the error that is enough
 _MOST_ROUNDS, _RECENT_ROUNDS = 6, 3
 
@@ -87,21 +88,25 @@ def search_from(
     related: Exploration | None,
     rng: np.random.Generator,
     particles: int,
+    near: Mixture | None = None,
 ) -> Cloud:
-    """Like `search`, with all the head start that `related` can give. `emulator` must be blank.
+    """Like `search`, with all the head start that is on offer. `emulator` must be blank.
 
-    An exploration of this very problem is carried on. From another, the search falls back on the prior if
-    the way proves long.
+    An exploration of this very problem is carried on. From a `related` one, or from a mixture `near` the
+    posterior, the search falls back on the prior if the way proves long.
     """
-    if related is None:
-        return search(posterior, emulator, rng, particles)
-    same_rows = np.array_equal(related.emulator.errors, emulator.errors)
-    if same_rows and related.posterior.coordinates is posterior.coordinates:
+    same_rows = related is not None and np.array_equal(related.emulator.errors, emulator.errors)
+    if related is not None and same_rows and related.posterior.coordinates is posterior.coordinates:
         emulator.copy_from(related.emulator)
         return equilibrate(posterior, emulator, related.cloud, rng, particles)
-    start = _starting_mixture(posterior, related, rng, particles)
-    cloud = start and warm_search(posterior, emulator, start, rng, _MOST_WARM_STEPS, particles)
-    return cloud or search(posterior, emulator, rng, particles)
+
+    def find(model: Posterior) -> Cloud:
+        cloud = near and warm_search(model, emulator, near, rng, _MOST_NEAR_STEPS, particles)
+        if not cloud and related and (start := _starting_mixture(model, related, rng, particles)):
+            cloud = warm_search(model, emulator, start, rng, _MOST_WARM_STEPS, particles)
+        return cloud or search(model, emulator, rng, particles)
+
+    return on_draft(find, posterior, emulator, rng, particles)
 
 
 def _translate(

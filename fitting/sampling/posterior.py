@@ -80,6 +80,7 @@ class Posterior:
     predict: Callable[[Values], Array]
     work: Work
     batch: int = 256  # points at a time
+    draft: Callable[[Values], Array] | None = None  # a cheaper and rougher `predict`, for searches
 
     def log_density(self, points: Array) -> Array:
         """ln(prior x likelihood) at `points`, which is (points, dim); -inf outside the prior."""

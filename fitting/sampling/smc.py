@@ -33,7 +33,6 @@ _OVERSAMPLING = 4  # starting points for each particle
 _KEPT_SHARE = 0.3  # of the effective sample, at each step in temperature
 _RENEWAL = 0.7  # independent moves a particle, at each temperature
 _MOST_SWEEPS = 14
-_MOST_WARM_STEPS = 6
 _PASSING_POINTS = 2  # a particle, to train a proposal that serves only one temperature
 _SOFT = 0.7  # training weights follow the temperature only to this power, which keeps the proposal wide
 _STARTS, _FINALISTS = 48, 6
@@ -171,8 +170,8 @@ def warm_search(
     emulator: Emulator,
     mixture: Mixture,
     rng: np.random.Generator,
-    most_steps: int = _MOST_WARM_STEPS,
-    size: int = PARTICLES,
+    most_steps: int,
+    size: int,
 ) -> Cloud | None:
     """A search that starts from a mixture near the posterior; None if it proves to be too far."""
 

@@ -13,8 +13,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from tevglow.fitting.priors.distributions import Array
+from tevglow.fitting.sampling.correction import Correction, learn_correction
 from tevglow.fitting.sampling.posterior import Posterior
-from tevglow.fitting.validation.correction import Correction, learn_correction
 
 # In standard deviations. Only a quantity that follows the weights' errors exactly would reach it.
 LARGEST_ERROR = 0.1

@@ -12,24 +12,22 @@ from tevglow.fitting.priors.joint import Values
 from tevglow.fitting.results.record import Validation
 from tevglow.fitting.sampling.chains import Chains, begin_chains, run_chains
 from tevglow.fitting.sampling.checkpoint import Checkpoint
+from tevglow.fitting.sampling.correction import PILOT_SAMPLES, Correction, learn_correction
+from tevglow.fitting.sampling.drafting import LARGE_SPREAD, follow_change
 from tevglow.fitting.sampling.emulator import Emulator, spread
 from tevglow.fitting.sampling.evidence import Evidence, estimate_evidence, mean_weight
 from tevglow.fitting.sampling.exploration import Exploration, search_from
 from tevglow.fitting.sampling.mixture import Mixture
 from tevglow.fitting.sampling.mixture_fit import effective_size
 from tevglow.fitting.sampling.posterior import Posterior
-from tevglow.fitting.sampling.smc import PARTICLES, Cloud, search, warm_search
+from tevglow.fitting.sampling.smc import PARTICLES, Cloud
 from tevglow.fitting.validation.comparison import Comparison, Referee, Weighed
-from tevglow.fitting.validation.correction import Correction, learn_correction
 from tevglow.fitting.validation.importance import smoothed_weights
 
 LEAST_ESS_FRACTION = 0.5
 LARGEST_PARETO_K = 0.7
-_PILOT = 96  # exact samples
 _TOLERABLE_SPREAD = 0.3  # of the log weights; 0.83 would bring the effective fraction down to a half
-_LARGE_SPREAD = 1.5  # beyond which the samples of one model say little of the other
 _CORRECTIONS = 2
-_TRAINING_STEPS = 150  # of the emulator, after a correction
 
 
 class Outcome(NamedTuple):
@@ -78,9 +76,7 @@ class Refinement:
         rng, emulator = self.rng, self.emulator
         if self.checkpoint and (chains := self.checkpoint.load(rng, self.work, emulator)):
             return self._finish_exactly(chains)
-        start = warm(rng)
-        cloud = start and warm_search(self.rough, emulator, start, rng)
-        cloud = cloud or search_from(self.rough, emulator, explored, rng, PARTICLES)
+        cloud = search_from(self.rough, emulator, explored, rng, PARTICLES, warm(rng))
         sampled, cloud = self._prepare(cloud)
         if self.options.exact or sampled is self.exact:
             return self._finish_exactly(begin_chains(self.exact, cloud, rng))
@@ -102,14 +98,14 @@ class Refinement:
         """A few exact samples tell, before any chain runs, whether to correct the surrogate or give it up."""
         sampled = self.rough
         for remaining in reversed(range(1 + _CORRECTIONS)):
-            points = self.rng.choice(cloud.points, _PILOT, replace=False)
+            points = self.rng.choice(cloud.points, PILOT_SAMPLES, replace=False)
             pilot = self.latest = self._referee(sampled).compare(points)
             error = spread(pilot.log_ratio)
             if error <= _TOLERABLE_SPREAD or self.work.exhausted:
                 break
-            sampled = self._corrected(pilot) if remaining or error < _LARGE_SPREAD else self.exact
+            sampled = self._corrected(pilot) if remaining or error < LARGE_SPREAD else self.exact
             cloud = self._follow(sampled, cloud, pilot)
-            if error < _LARGE_SPREAD:
+            if error < LARGE_SPREAD:
                 break
         return sampled, cloud
 
@@ -129,15 +125,10 @@ class Refinement:
         return Outcome(sampled, chains, *checked, evidence.times(mean_weight(checked.samples.log_ratio, ess)))
 
     def _follow(self, posterior: Posterior, cloud: Cloud, known: Comparison) -> Cloud:
-        """Moves the emulator to a changed posterior, and the samples too if it has moved far."""
-        rng, emulator = self.rng, self.emulator
-        if spread(known.log_ratio) < _LARGE_SPREAD or self.work.exhausted:
-            emulator.learn(posterior, rng, _TRAINING_STEPS, len(known.points))
-            return cloud
-        if posterior is self.exact:
-            emulator.forget()
-        moved = warm_search(posterior, emulator, cloud.mixture, rng, most_steps=60)
-        return moved or search(posterior, emulator, rng)
+        error = spread(known.log_ratio)
+        if posterior is self.exact and error >= LARGE_SPREAD and not self.work.exhausted:
+            self.emulator.forget()
+        return follow_change(posterior, self.emulator, cloud, error, self.rng, PARTICLES)
 
     def _corrected(self, known: Comparison) -> Posterior:
         earlier = self.correction
@@ -149,7 +140,7 @@ class Refinement:
         def predict(values: Values) -> Array:
             return correction.apply(self.rough.coordinates.points(values), self.rough.predict(values))
 
-        return replace(self.rough, predict=predict)
+        return replace(self.rough, predict=predict, draft=None)
 
     def _referee(self, sampled: Posterior) -> Referee:
         return Referee(self.rough, self.exact, sampled, self.correction, self.errors)

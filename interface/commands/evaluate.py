@@ -12,7 +12,7 @@ from tevglow.simulator.errors import ParameterError
 from tevglow.storage.files import write_whole
 from tevglow.surrogate.model import Surrogate, model_path
 from tevglow.surrogate.modelfile import ModelFile
-from tevglow.training.evaluate import JETS, evaluate
+from tevglow.training.evaluate import JETS, TRUSTED_DEPTH, evaluate
 
 EVALUATION_VERSION = 1
 
@@ -56,6 +56,7 @@ def run(args: argparse.Namespace) -> int:
     title = f"{surrogate.electrons} electrons, {surrogate.dynamics} dynamics, {setting}"
     listed = ", ".join(f"{name} {figures[name]:.2%}" for name in ("median", "p95", "p99", "worst"))
     print(f"{title}, {args.bursts} bursts: {listed}")
+    print(f"down to {TRUSTED_DEPTH} decades below the peak, at most a factor {found.largest_factor():.3g}")
     if found.refused:
         print(f"{found.refused} of them were refused: they leave the range of the network's inputs")
     if folder:

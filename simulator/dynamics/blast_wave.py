@@ -206,7 +206,7 @@ def _record(block: Floats, table: Floats, start: int, count: int) -> None:
 
 
 @jit_borrowing
-def _take_step(block: Floats, count: int, efficiencies: Floats, bounds: Integers, resolution: int) -> None:
+def _take_step(block: Floats, count: int, efficiencies: Floats, bounds: Integers, resolution: float) -> None:
     """Move the first `count` places on. Their efficiencies lie between the `bounds`."""
     for i in range(count):
         # The step is a smooth function of the state, and so the flux is one of the parameters.
@@ -243,7 +243,7 @@ def _state_within_step(block: Floats, lane: int, age: float) -> State:
 
 
 @jit
-def _integrate(shells: Records, first: int, losses: Losses, resolution: int, paths: Trajectories) -> None:
+def _integrate(shells: Records, first: int, losses: Losses, resolution: float, paths: Trajectories) -> None:
     """Follow a block of shells from `first` on, each with its own steps, and fill their columns."""
     table, offsets, count = paths.table, paths.offsets[first:], min(LANES, shells.size - first)
     efficiencies, bounds = losses.log_efficiency, losses.grid.rows[first:]

@@ -41,7 +41,7 @@ class Jet(ParameterSet, ABC):
         return 1.0
 
     @abstractmethod
-    def zones(self, gamma0: Floats, theta_obs: Floats, resolution: int) -> Zones: ...
+    def zones(self, gamma0: Floats, theta_obs: Floats, resolution: float) -> Zones: ...
 
 
 def _caps(half_angle: Number, count: int) -> Zones:
@@ -53,7 +53,7 @@ def _caps(half_angle: Number, count: int) -> Zones:
 class Sphere(Jet):
     """A spherical blast wave, as in the paper."""
 
-    def zones(self, gamma0: Floats, theta_obs: Floats, resolution: int) -> Zones:
+    def zones(self, gamma0: Floats, theta_obs: Floats, resolution: float) -> Zones:
         return _caps(np.pi, gamma0.size)
 
 
@@ -63,7 +63,7 @@ class TopHat(Jet):
 
     theta_j: Number
 
-    def zones(self, gamma0: Floats, theta_obs: Floats, resolution: int) -> Zones:
+    def zones(self, gamma0: Floats, theta_obs: Floats, resolution: float) -> Zones:
         return _caps(self.theta_j, gamma0.size)
 
 
@@ -93,7 +93,7 @@ class StructuredJet(Jet):
     def rings_within(self, theta: Floats) -> tuple[Floats, Floats]:
         """How many rings the profile needs between the axis and `theta`, and the derivative of that."""
 
-    def zones(self, gamma0: Floats, theta_obs: Floats, resolution: int) -> Zones:
+    def zones(self, gamma0: Floats, theta_obs: Floats, resolution: float) -> Zones:
         """Gauss-Legendre rings in a variable that resolves the profile and the observer's beaming cone."""
         edge = self.edge(gamma0)
         nearest = np.minimum(theta_obs, edge)
@@ -114,7 +114,7 @@ class StructuredJet(Jet):
         length = stretch(self, edge, nearest, beam)[0]
         # Seen from outside its beaming cone, a fast jet lights up in a narrow band that moves to the axis.
         needed = length * (1 + 0.12 * np.log1p(gamma0 * theta_obs))
-        counts = np.minimum(2 * np.ceil(needed / 2 + 1).astype(np.int64) * resolution, _MOST_RINGS)
+        counts = np.minimum(2 * np.ceil(needed / 2 + 1) * resolution, _MOST_RINGS).astype(np.int64)
         burst = np.repeat(np.arange(gamma0.size), counts)
         nodes, weights = np.concatenate([np.empty((2, 0)), *map(_legendre, counts.tolist())], axis=1)
         jet, target, centre, width = self.select(burst), nodes * length[burst], nearest[burst], beam[burst]

@@ -44,7 +44,7 @@ def new_shells(count: int, **numbers: Any) -> Records:
     return shells
 
 
-def cut_into_zones(burst: Any, resolution: int, spreading: bool = False) -> Zoned:
+def cut_into_zones(burst: Any, resolution: float, spreading: bool = False) -> Zoned:
     """Only accelerated electrons radiate, so xi_e rescales the other numbers (Eichler & Waxman 2005)."""
     numbers = {name: value for name, value in burst.numbers().items() if PARAMETERS[name].owner != "jet"}
     for name in numbers:

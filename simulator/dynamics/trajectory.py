@@ -52,7 +52,7 @@ class Span(NamedTuple):
     latest: Floats
     versine: Floats  # 1 - cos of the angle between the line of sight and the shell's nearest point
     margin: float  # in log_age, beyond the latest time
-    resolution: int
+    resolution: float
 
 
 class AgeGrid(NamedTuple):
@@ -90,7 +90,7 @@ def turnover_row(table: Floats) -> int:
 
 
 @jit_inline
-def reach_in(k: float, resolution: int) -> float:
+def reach_in(k: float, resolution: float) -> float:
     """Winds stay bright further in."""
     return math.exp(2.0 + k + resolution)
 

@@ -95,7 +95,7 @@ def _flow_in(block: Floats) -> None:
 
 
 @jit_borrowing
-def _describe(block: Floats, resolution: int) -> None:
+def _describe(block: Floats, resolution: float) -> None:
     """The column of both trajectories at each lane's place, and the length of the step from there."""
     _flow_in(block)
     for i in range(LANES):
@@ -138,7 +138,7 @@ def _move(block: Floats, share: float, rates: int) -> None:
 
 @jit
 def _integrate(
-    shells: Records, first: int, losses: Losses, resolution: int, paths: Trajectories, steps: Floats
+    shells: Records, first: int, losses: Losses, resolution: float, paths: Trajectories, steps: Floats
 ) -> Integers:
     """Follow a block of shells from `first` on over the ages of their `paths`, and count their steps.
 
@@ -197,7 +197,7 @@ def follow_two_shocks(
     shells: Records, span: Span, losses: Losses, step: float
 ) -> tuple[Trajectories, Trajectories]:
     """The trajectories of the forward shock and of the shocked ejecta. See `follow_blast_wave`."""
-    paths, room = blank_trajectories(shells, span, step), _MOST_STEPS * span.resolution
+    paths, room = blank_trajectories(shells, span, step), int(_MOST_STEPS * span.resolution)
     lanes, counts = np.empty((min(LANES, shells.size), ROWS + RELIC_ROWS, room)), np.empty(0, np.int64)
     parts, offsets, onset = [], np.zeros(shells.size + 1, np.int64), np.empty(shells.size)
     for i in range(shells.size):

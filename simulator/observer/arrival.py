@@ -81,6 +81,7 @@ def integrate(
     rules: Rules,
     components: int,
     moment: bool,
+    abrupt: bool,
     times: Floats,
     starts: Integers,
     log_nu: Floats,
@@ -90,6 +91,7 @@ def integrate(
     """Add each zone's integral of delta^4 nu' L'_nu' dy to the row of `out` that owns it.
 
     With `moment`, each point counts times its offset along the projected jet axis, in light seconds.
+    `abrupt` light may end between two of its SEDs, as that of a reverse shock does.
     """
     room = _TIMES_AT_ONCE * MOST_PIECES * max(rules.partial.shape[1], rules.ring.shape[2])
     pieces, surface = np.empty((MOST_PIECES, 4)), np.empty((7, room))
@@ -160,7 +162,8 @@ def integrate(
                     for j in range(FREQUENCIES):
                         place = (log_nu[at(min(block + j, stop - 1))] - layout.syn_start) / layout.nu_step
                         channels[PLACE, j] = channels[PLACE, FREQUENCIES + j] = place
-                    sum_nodes(seds, channels, nodes, rows, weight, ends[group], ends[group + 1], probes, sums)
+                    span = ends[group], ends[group + 1]
+                    sum_nodes(seds, abrupt, channels, nodes, rows, weight, span, probes, sums)
                     for j in range(min(FREQUENCIES, stop - block)):
                         total = synchrotron * sums[j] + compton * sums[FREQUENCIES + j]
                         out[at(owner[zone]), at(order[at(block + j)])] += total

@@ -33,6 +33,8 @@ _COLUMN, _FRACTION, _EXPONENT, PROBE_ROWS = range(4)
 HEADROOM = 70.0
 # Beyond a table's ends: the slopes of nu L_nu below all breaks, and a drop per column past the cut-off.
 _SYN_SLOPE, _IC_SLOPE, _CUTOFF_DROP = 4 / 3, 2.0, 30.0
+# Before a sudden fall a cubic overshoots. This is how far above both of its neighbours it may then rise.
+_OVERSHOOT = 0.05
 
 
 @jit
@@ -46,15 +48,17 @@ def new_channels(layout: Layout) -> Singles:
     return channels
 
 
-def _four_columns(rows: list[Any], blend: list[Simd], places: list[Any]) -> list[Simd]:
+def _four_columns(rows: list[Any], blend: list[Simd], places: list[Any], capped: bool) -> list[Simd]:
     """For each lane the four values from its place on, blended over the four `rows`."""
     builder, pairs = blend[0].builder, []
     for lane in range(FREQUENCIES):
-        terms = []
-        for row, weight in zip(rows, blend, strict=True):
+        values = []
+        for row in rows:
             low, high = (Simd.load(builder, row, places[lane + half], 4) for half in (0, FREQUENCIES))
-            terms.append(low.shuffle(range(SIMD_WIDTH), high) * weight)
-        pairs.append(sum(terms[1:], terms[0]))
+            values.append(low.shuffle(range(SIMD_WIDTH), high))
+        first, *others = (value * weight for value, weight in zip(values, blend, strict=True))
+        blended = sum(others, first)
+        pairs.append(blended.at_most(values[1].at_least(values[2]) + _OVERSHOOT) if capped else blended)
     # Transpose the 4 x 4 block in each half of the vectors.
     early = [pairs[i].shuffle([0, 8, 1, 9, 4, 12, 5, 13], pairs[i + 1]) for i in (0, 2)]
     late = [pairs[i].shuffle([2, 10, 3, 11, 6, 14, 7, 15], pairs[i + 1]) for i in (0, 2)]
@@ -101,9 +105,8 @@ def _aim(context: Any, channels: Any, nodes: Any, probes: Any, node: Any) -> Any
     return types.void(channels, nodes, probes, types.int64), generate
 
 
-@intrinsic
-def _read(context: Any, seds: Any, nodes: Any, probes: Any, node: Any, row: Any) -> Any:
-    """Add the bicubic value of the table to the exponent."""
+def _reading(seds: Any, nodes: Any, probes: Any, capped: bool) -> Any:
+    """The signature and the code of an intrinsic that adds the table's bicubic value to the exponent."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         (seds, nodes, probes), node = arrays_of(context, builder, signature, args, 3), args[3]
@@ -117,7 +120,8 @@ def _read(context: Any, seds: Any, nodes: Any, probes: Any, node: Any, row: Any)
         places = [
             builder.zext(builder.load(builder.gep(columns, [INT64(i)])), INT64) for i in range(SIMD_WIDTH)
         ]
-        values = _four_columns(rows, [_of_node(builder, nodes, BLEND + i, node) for i in range(4)], places)
+        blend = [_of_node(builder, nodes, BLEND + i, node) for i in range(4)]
+        values = _four_columns(rows, blend, places, capped)
         fraction, beyond = (
             Simd.load(builder, probes.data, _slot(builder, node, i)) for i in (_FRACTION, _EXPONENT)
         )
@@ -125,6 +129,16 @@ def _read(context: Any, seds: Any, nodes: Any, probes: Any, node: Any, row: Any)
         return context.get_dummy_value()
 
     return types.void(seds, nodes, probes, types.int64, types.int64), generate
+
+
+@intrinsic
+def _read(context: Any, seds: Any, nodes: Any, probes: Any, node: Any, row: Any) -> Any:
+    return _reading(seds, nodes, probes, capped=False)
+
+
+@intrinsic
+def _read_capped(context: Any, seds: Any, nodes: Any, probes: Any, node: Any, row: Any) -> Any:
+    return _reading(seds, nodes, probes, capped=True)
 
 
 @intrinsic
@@ -145,21 +159,26 @@ def _total(context: Any, probes: Any, weights: Any, out: Any, start: Any, stop: 
 @jit_inline
 def sum_nodes(
     seds: Singles,
+    abrupt: bool,
     channels: Singles,
     nodes: Singles,
     rows: Integers,
     weights: Floats,
-    start: int,
-    stop: int,
+    span: tuple[int, int],
     probes: Singles,
     out: Floats,
 ) -> None:
-    """out[lane] = the sum over nodes of weights times the SED at the lane's place plus the node's shift.
+    """out[lane] = the weighted sum, over a `span` of nodes, of the SED at the lane's place plus their shift.
 
     `probes` is scratch, (nodes, PROBE_ROWS, lanes). In three short loops the processor overlaps many nodes.
     """
+    start, stop = span
     for node in range(start, stop):
         _aim(channels, nodes, probes, node)
-    for node in range(start, stop):
-        _read(seds, nodes, probes, node, rows[at(node)])
+    if abrupt:
+        for node in range(start, stop):
+            _read_capped(seds, nodes, probes, node, rows[at(node)])
+    else:
+        for node in range(start, stop):
+            _read(seds, nodes, probes, node, rows[at(node)])
     _total(probes, weights, out, start, stop)

@@ -31,12 +31,12 @@ class Rules(NamedTuple):
 
 
 @cache
-def quadrature_rules(resolution: int) -> Rules:
-    nodes, weights = np.polynomial.legendre.leggauss(10 * resolution)
+def quadrature_rules(resolution: float) -> Rules:
+    nodes, weights = np.polynomial.legendre.leggauss(round(10 * resolution))
     full = np.array([(nodes + 1) / 2, weights / 2])
-    nodes, weights = np.polynomial.legendre.leggauss(14 * resolution)
+    nodes, weights = np.polynomial.legendre.leggauss(round(14 * resolution))
     partial = np.array([np.tan((nodes + 1) * np.pi / 4) ** 2, weights / 2])
-    most = _RING_NODES * resolution
+    most = round(_RING_NODES * resolution)
     ring = np.zeros((most, 2, most))
     for count, rule in enumerate(ring, start=1):
         rule[0, :count], rule[1] = np.tan((np.arange(count) + 0.5) * np.pi / (2 * count)) ** 2, 1 / count

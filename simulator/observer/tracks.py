@@ -41,13 +41,12 @@ class Circle(NamedTuple):
     sin_axis: float
 
 
-def span_of(geometry: Records, times: Floats, margin: float, resolution: int) -> Span:
+def span_of(geometry: Records, times: Floats, margin: float, resolution: float) -> Span:
     """What the trajectories must cover for these zones to be seen at the sorted observer `times`."""
     gap = geometry["theta_obs"] - geometry["theta"]
     nearest = 2 * np.sin(np.where(geometry["weight"] > 0, gap, np.maximum(gap, 0)) / 2) ** 2
-    return Span(
-        times[0] / geometry["one_plus_z"], times[-1] / geometry["one_plus_z"], nearest, margin, resolution
-    )
+    earliest, latest = (time / geometry["one_plus_z"] for time in (times[0], times[-1]))
+    return Span(earliest, latest, nearest, margin, float(resolution))
 
 
 @jit_inline

@@ -81,6 +81,16 @@ def test_a_biased_surrogate_is_caught_and_corrected(small_case, small_fit, asser
     assert_same_posterior(small_fit, result)
 
 
+@pytest.mark.parametrize("power", [0.002, 0.05])
+def test_a_biased_draft_leaves_no_trace(power, small_case, small_fit, assert_same_posterior):
+    draft = Biased(lambda burst, points: (points.nu / 1e12) ** power)
+    emission = Emission(tg.Solver(), tg.Surrogate(), draft=draft)
+    result = fit_problem(Problem(small_case.data, small_case.options), emission)
+    assert result.status == "ok" and result.validation.method == "surrogate"
+    assert result.log_evidence == pytest.approx(small_fit.log_evidence, abs=0.2)
+    assert_same_posterior(small_fit, result)
+
+
 def jitter(burst, points):
     """An error that no smooth correction can learn."""
     return 1 + 0.05 * np.sin(1e6 * np.reshape(burst.p, (-1, 1)) + np.log(points.nu))

@@ -7,6 +7,7 @@ import pytest
 
 import tevglow as tg
 from tevglow.simulator.observer.points import Points
+from tevglow.surrogate.draft import Draft
 from tevglow.surrogate.model import model_path
 from tevglow.surrogate.modelfile import ModelFile
 from tevglow.training.evaluate import evaluate
@@ -33,7 +34,9 @@ def test_the_models_of_the_effects_on_unseen_bursts(name, median, p95):
     model = ModelFile.load(model_path(name))
     assert same_solver(model.solver_signature, "kinetic"), "the solver has changed: retrain the model"
     assert Recipe.load(model_path(name).with_suffix(".toml")) == Recipe.parse(model.recipe)
-    errors = evaluate(tg.Surrogate(path=model_path(name)), 400, "tophat", seed=7).summary()
+    found = evaluate(tg.Surrogate(path=model_path(name)), 400, "tophat", seed=7)
+    errors = found.summary()
+    assert found.largest_factor() <= 10
     assert errors["median"] <= median
     assert errors["p95"] <= p95
     assert errors["refused"] <= 4
@@ -81,6 +84,26 @@ def test_the_reverse_shock_alone_follows_the_solver():
     t, nu = np.array([10, 40, 300, 3e3, 1e4, 1e5]), np.array([5e14, 5e14, 5e14, 1e11, 6e9, 6e9])
     found, exact = (kind("kinetic").nu_f_nu(burst, t, nu, "reverse") for kind in (tg.Surrogate, tg.Solver))
     assert found == pytest.approx(exact, rel=0.04, abs=0)
+
+
+@pytest.mark.parametrize("kind", [tg.Solver, tg.Surrogate])
+def test_the_reverse_shock_does_not_flash_up_as_its_light_ends(kind):
+    shock, jet = tg.ReverseShock(3.15, 0.517, 9.7e-7, 2.34, g=0.51), tg.TopHat(0.0215)
+    burst = tg.Afterglow(1.41e48, 743, 6.19, 1.968, 8.89e-3, 3.45e-3, 2.826, 4.44, jet=jet, theta_obs=0.118)
+    model = kind("kinetic", radiative=True)
+    flux = model.nu_f_nu(replace(burst, reverse_shock=shock), np.geomspace(4, 12, 30), 2.5e23, "reverse")
+    assert flux.max() < 1.5 * flux[0] and flux[-1] < 1e-3 * flux[0]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{}, {"jet": tg.Gaussian(0.1), "theta_obs": 0.3}, {"reverse_shock": SHOCK, "jet": tg.TopHat(0.1)}],
+)
+def test_the_draft_is_rough_but_never_far_off(change):
+    burst, t, nu = replace(BURST, **change), np.geomspace(1e2, 1e7, 30)[:, None], [6e9, 5e14, 2.4e17]
+    draft, full = (kind("kinetic", radiative=True).nu_f_nu(burst, t, nu) for kind in (Draft, tg.Surrogate))
+    errors = np.abs(draft / full - 1)
+    assert 0 < np.median(errors) < 0.03 and errors.max() < 0.25
 
 
 def test_a_solver_that_differs_by_a_percent_counts_as_another():

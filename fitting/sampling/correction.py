@@ -1,4 +1,4 @@
-"""Learns the surrogate's error across one posterior, from samples that the solver has recomputed."""
+"""Learns a rough model's error across one posterior, from samples that a better one has recomputed."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from tevglow.fitting.priors.distributions import Array
 
+PILOT_SAMPLES = 96  # enough for a first correction
 _MOST_SAMPLES = 700
 _MOST_PATTERNS = 10
 _LENGTHS = (0.7, 1.4)  # of the kernel, as multiples of the samples' radius
@@ -13,7 +14,7 @@ _NOISES = (1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 1e2)
 
 
 class Correction(NamedTuple):
-    """ln(solver / surrogate) for every row: a few patterns, whose strengths come from kernel regression."""
+    """ln(better / rough) for every row: a few patterns, whose strengths come from kernel regression."""
 
     centre: Array
     scaling: Array
@@ -34,14 +35,14 @@ class Correction(NamedTuple):
         return self.offset + np.clip(strengths, *self.bounds) @ self.patterns
 
 
-def learn_correction(points: Array, exact: Array, surrogate: Array, errors: Array) -> Correction:
-    """`exact` and `surrogate` are the predictions at `points`. Leave-one-out errors choose the smoothing."""
+def learn_correction(points: Array, better: Array, rough: Array, errors: Array) -> Correction:
+    """`better` and `rough` are the predictions at `points`. Leave-one-out errors choose the smoothing."""
     distinct = np.sort(np.unique(points[:, 0], return_index=True)[1])
     chosen = distinct[np.linspace(0, distinct.size - 1, min(distinct.size, _MOST_SAMPLES)).astype(int)]
     points, floor = points[chosen], 0.1 * errors
-    log_ratio = np.log((exact[chosen] + floor) / (surrogate[chosen] + floor))
+    log_ratio = np.log((better[chosen] + floor) / (rough[chosen] + floor))
     offset = log_ratio.mean(axis=0)
-    importance = np.clip(exact[chosen].mean(axis=0) / errors, 0.1, 300)
+    importance = np.clip(better[chosen].mean(axis=0) / errors, 0.1, 300)
     strengths, sizes, patterns = np.linalg.svd((log_ratio - offset) * importance, full_matrices=False)
     strengths, patterns = (strengths * sizes)[:, :_MOST_PATTERNS], patterns[:_MOST_PATTERNS] / importance
 
