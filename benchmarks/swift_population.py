@@ -12,10 +12,12 @@ import csv
 import hashlib
 import re
 from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 from broadband import BROADBAND
+from scipy.special import ndtri
 from swift_page import write_page
 
 import tevglow as tg
@@ -24,8 +26,10 @@ from tevglow.fitting.population.distributions import Marginal
 from tevglow.fitting.population.fits import LEAST_BURSTS
 from tevglow.fitting.population.named import PopulationPrior
 from tevglow.fitting.population.variates import true_energy
+from tevglow.fitting.priors.coupling import Correlation
 from tevglow.fitting.priors.declared import describe
 from tevglow.fitting.priors.distributions import parse_prior
+from tevglow.fitting.priors.joint import build_prior
 from tevglow.storage.files import write_whole
 
 ROOT = Path(__file__).parents[1]
@@ -98,6 +102,23 @@ def infer(fits: dict[str, tg.FitResult], folder: Path):
     return replace(whole, derived=true_energy(whole, 0))
 
 
+def pooled_correlations(draws: list[dict], priors: dict[str, str]) -> list[str]:
+    """Over all fits' samples together. Without them, a prior holds many light curves unlike real ones."""
+    names = [name for name in (*TOGETHER, *TIMING) if name in priors]
+    options = tg.FitOptions(injection=True, priors={name: priors[name] for name in names} | {"z": 1})
+    prior, rng, fractions = build_prior(options), np.random.default_rng(0), []
+    for one in draws:
+        values = prior.sample(rng, one["p"].size)
+        values["e_inj_ratio"] = 10 ** rng.uniform(-2, -1, one["p"].size)  # no injection
+        fractions.append(prior.fractions(values | one)[:, [prior.names.index(name) for name in names]])
+    matrix = np.corrcoef(ndtri(np.clip(np.concatenate(fractions), 1e-3, 1 - 1e-3)).T)
+    return [
+        str(Correlation(names[row], names[column], round(matrix[row, column], 2)))
+        for row, column in combinations(range(len(names)), 2)
+        if abs(matrix[row, column]) > len(draws) ** -0.5  # the others are noise
+    ]
+
+
 def named_prior(population, fits: dict[str, tg.FitResult]) -> PopulationPrior:
     settings = PopulationPrior.of(population).settings
     settings = {name: settings[name] for name in settings if name not in SWITCHES}
@@ -111,6 +132,7 @@ def named_prior(population, fits: dict[str, tg.FitResult]) -> PopulationPrior:
         )
         density = np.bincount(marginal.cell(marginal.to_axis(values)), minlength=marginal.grid.size)
         settings["priors"][name] = str(marginal.prior(*marginal.closest_gaussian(density)))
+    settings["correlations"] = pooled_correlations(draws, settings["priors"])
     selection = (
         f"{len(population.bursts)} long Swift bursts with a redshift, a bright X-ray afterglow and "
         "over 40 optical points. That selection is not corrected, so faint, dusty and short bursts are "

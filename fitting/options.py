@@ -14,6 +14,7 @@ from tevglow.fitting.forward.burst import JET_SHAPES
 from tevglow.fitting.forward.component import Component
 from tevglow.fitting.forward.photon_index import PhotonIndex
 from tevglow.fitting.likelihood.intervals import TimeInterval
+from tevglow.fitting.priors.coupling import Correlation
 from tevglow.fitting.priors.distributions import OptionError, PriorLike, parse_prior
 from tevglow.observations.errors import DataError
 from tevglow.observations.photometry.sky import galactic_foreground, parse_position
@@ -76,6 +77,7 @@ class FitOptions(_Switches):
     host_light: bool = False  # a constant power law through all optical bands
     photon_index: str | None = None  # of the X-rays, as "1.95+-0.1"
     t90: float | None = None  # s: the centre of the prior on the reverse shock's duration
+    correlations: tuple[str, ...] = ()  # between priors, such as "e_iso theta_j -0.5"
     # The options that nobody stated, with the values that they took. One that `replace` changes is stated.
     _unstated: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
 
@@ -194,7 +196,9 @@ class FitOptions(_Switches):
 _OPTIONS = [item for item in fields(FitOptions) if item.name not in ("priors", "_unstated")]
 _DEFAULTS: dict[str, Any] = {item.name: item.default for item in _OPTIONS}
 # The options that a word can set: a flag, or a cell of a catalogue.
-OPTION_TYPES: dict[str, Any] = {item.name: item.type for item in _OPTIONS if item.name != "components"}
+OPTION_TYPES: dict[str, Any] = {
+    item.name: item.type for item in _OPTIONS if item.name not in ("components", "correlations")
+}
 _CHOICES = {"jet": JETS, "electrons": ELECTRONS}
 _LEAST = {"seed": 0, "min_ess": 50, "n_exact": 100, "max_evaluations": 1000}
 _foreground = cache(galactic_foreground)
@@ -249,6 +253,10 @@ def _checked(name: str, value: Any) -> Any:
         return os.fspath(value)
     elif name == "position":
         return _position(value)
+    elif name == "correlations":
+        return tuple(
+            str(Correlation.parse(one)) for one in (value if isinstance(value, list | tuple) else [value])
+        )
     elif name == "components":
         return _components(value)
     return value

@@ -192,6 +192,8 @@ class LogLikelihood:
     def prior_transform(self, cube: ArrayLike) -> Array:
         """From the unit cube to the parameters, as nested samplers want it. Every point passes the cuts."""
         quantiles = np.asarray(cube, dtype=float)
+        if self.prior.cuts and self.prior.correlations:
+            raise OptionError("prior_transform cannot combine correlations with a bound on t_dec or gamma0")
         if self.prior.cuts:
             quantiles = self._within_cuts(quantiles)
         return np.stack(list(self.prior.from_unit_cube(quantiles).values()), axis=-1)

@@ -8,7 +8,7 @@ from tevglow.surrogate.modelfile import ModelFile
 
 
 class Draft(Surrogate):
-    """Half the rings, angular nodes and SEDs, and one pass for the radiative losses."""
+    """Half the rings, SEDs and steps, and one pass for the radiative losses."""
 
     resolution = 0.5
     _zones_a_task = 2 * Surrogate._zones_a_task

@@ -11,6 +11,7 @@ from tevglow.fitting.forward.emission import make_surrogate
 from tevglow.fitting.options import FitOptions
 from tevglow.fitting.population.distributions import model_parameters
 from tevglow.fitting.population.named import PopulationPrior
+from tevglow.fitting.priors.coupling import among
 from tevglow.fitting.priors.declared import PARAMETERS
 from tevglow.fitting.priors.distributions import Bounded, Fixed, LogNormal, PriorLike, parse_prior
 from tevglow.observations.constants import DAY
@@ -51,10 +52,14 @@ def informed_options(
     if population is not None:
         switches |= population.settings
         priors |= switches.pop("priors", {})
+    correlations = switches.pop("correlations", ())
     options = _with_switches(
         options, {name: switches[name] for name in switches.keys() - stated.stated}, stated
     )
     priors = {name: priors[name] for name in priors if _takes_prior(name, options)}
+    if correlations and "correlations" not in stated.stated:
+        own = priors.keys() - stated.priors.keys() - ({"e_iso"} if prompt_energy is not None else set())
+        options = options.updated({"correlations": among(correlations, own)})
     if prompt_energy is not None:
         if "e_iso" in stated.priors:
             raise ForecastError("give the prompt energy or a prior on e_iso, not both")

@@ -33,7 +33,7 @@ def as_member(
     """From weighted linear `values` that had this `prior`."""
     on_axes = np.full((weights.size, len(marginals)), np.nan)
     known: Values = {**prior.fixed, **values}
-    log_prior, tops = np.zeros(weights.size), None
+    log_prior, tops = np.zeros(weights.size) + prior.log_coupling(known), None
     for place, marginal in enumerate(marginals):
         if marginal.name in prior.free:
             linear = known[marginal.name]

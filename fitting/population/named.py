@@ -10,6 +10,7 @@ import tomli_w
 from tevglow.fitting.config import read_toml
 from tevglow.fitting.options import FitOptions
 from tevglow.fitting.population.result import FILE_NAME, PopulationResult, load_population
+from tevglow.fitting.priors.coupling import Correlation
 from tevglow.fitting.priors.distributions import OptionError
 from tevglow.storage.files import FileFormatError
 
@@ -26,11 +27,13 @@ class PopulationPrior:
 
     @classmethod
     def of(cls, population: PopulationResult) -> "PopulationPrior":
-        """The priors of an inferred population, with the effects of its fits."""
+        """The priors of an inferred population, with its correlations and the effects of its fits."""
         options = population.options
         settings: dict[str, Any] = dict.fromkeys(options.effects, True)
         settings |= {"smooth_misfit": True, "find_flares": True} if options.smooth_misfit else {}
         settings["priors"] = {name: str(prior) for name, prior in population.priors().items()}
+        if pairs := [Correlation(*pair, round(x.mean(), 3)) for pair, x in population.correlations.items()]:
+            settings["correlations"] = list(map(str, pairs))
         corrected = f"the threshold {population.threshold}" if population.threshold else "no selection effect"
         return cls(settings, f"{len(population.bursts)} fitted bursts, corrected for {corrected}")
 

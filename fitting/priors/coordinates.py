@@ -61,6 +61,7 @@ class Coordinates:
         inside = _in_box(points)
         values = self.values(np.where(inside[:, None], points, 0.5))
         log_prior = np.where(inside & self.prior.allows(values), 0.0, -np.inf)
+        log_prior += self.prior.log_coupling(values)
         for axis in self._uneven:
             name = self.names[axis]
             stretch = values[name] + self._offsets[axis] if self._logarithmic[axis] else 1.0

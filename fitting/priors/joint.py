@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from tevglow.fitting.forward.burst import burst_parameters, jet_energy, make_burst
 from tevglow.fitting.options import SWITCHES, FitOptions, flag_of, suggestion
+from tevglow.fitting.priors.coupling import Correlation, Coupling, among
 from tevglow.fitting.priors.deceleration import deceleration_time, lorentz_factor
 from tevglow.fitting.priors.declared import PARAMETERS, describe
 from tevglow.fitting.priors.distributions import (
@@ -41,7 +43,7 @@ def densest(k: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class JointPrior:
-    """Independent priors, but that the top of n0 may follow k, and that some parameters follow from others.
+    """The priors, independent but for any `correlations` and that the top of n0 may follow k.
 
     If `t_dec` is free or fixed, gamma0 follows from it. `cuts` bounds whichever of the two is derived.
     Likewise e_inj follows from `e_inj_ratio`. Values are linear, in cgs and radians.
@@ -55,6 +57,11 @@ class JointPrior:
     d_l: float | None
     effects: tuple[str, ...] = ()
     declared: Mapping[str, Parameter] = field(default_factory=dict)  # those that only this fit knows
+    correlations: tuple[str, ...] = ()
+
+    @cached_property
+    def _coupling(self) -> Coupling:
+        return Coupling(self.correlations, self.names)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -80,9 +87,9 @@ class JointPrior:
     def log_density(self, values: Values, names: Iterable[str] | None = None) -> Array:
         """The log density of the named free parameters (default: all) given the rest, per linear unit.
 
-        It ignores `cuts`, which only add a constant wherever `allows` holds.
+        It ignores `cuts`, which only add a constant wherever `allows` holds. Only all have `log_coupling`.
         """
-        total = np.zeros(())
+        total = self.log_coupling(values) if names is None else np.zeros(())
         for name in self.free if names is None else names:
             prior = self.free[name]
             total = total + prior.log_density(values[name])
@@ -91,6 +98,10 @@ class JointPrior:
                 with np.errstate(divide="ignore", invalid="ignore"):
                     total = np.where(values[name] <= top, total - np.log(prior.cdf(top)), -np.inf)
         return total
+
+    def log_coupling(self, values: Values) -> Array:
+        """What the correlations add to the log density of all the free parameters."""
+        return self._coupling.log_density(self.fractions(values)) if self._coupling.axes else np.zeros(())
 
     def free_at(self, k: float) -> Mapping[str, Prior]:
         """The priors of the free parameters where the density's slope is `k`."""
@@ -103,7 +114,7 @@ class JointPrior:
 
         It ignores `cuts`: see `CutTransform`.
         """
-        fractions = dict(zip(self.free, np.moveaxis(np.asarray(cube, dtype=float), -1, 0), strict=True))
+        fractions = dict(zip(self.free, np.moveaxis(self._coupling.correlated(cube), -1, 0), strict=True))
         if self.n0_follows_k:
             k = self.free["k"].quantile(fractions["k"])
             fractions["n0"] = fractions["n0"] * self.free["n0"].cdf(densest(k))
@@ -111,6 +122,10 @@ class JointPrior:
 
     def to_unit_cube(self, values: Values) -> Array:
         """The inverse of `from_unit_cube`."""
+        return self._coupling.independent(self.fractions(values))
+
+    def fractions(self, values: Values) -> Array:
+        """The share of each parameter's own prior below its value. The last axis runs over `names`."""
         fractions = {name: prior.cdf(values[name]) for name, prior in self.free.items()}
         if self.n0_follows_k:
             fractions["n0"] = np.minimum(fractions["n0"] / self.free["n0"].cdf(densest(values["k"])), 1)
@@ -185,6 +200,7 @@ class JointPrior:
             group: {n: parse_prior(text) for n, text in plain[group].items()} for group in ("free", "cuts")
         }
         parsed["effects"] = tuple(plain.get("effects", ()))
+        parsed["correlations"] = tuple(plain.get("correlations", ()))
         parsed["declared"] = {
             name: Parameter(**one | {ends: tuple(one[ends]) for ends in ("physical", "limits")})
             for name, one in plain.get("declared", {}).items()
@@ -198,7 +214,8 @@ def build_prior(options: FitOptions, nuisance: Iterable[Parameter] = ()) -> Join
     if "z" not in given:
         raise OptionError("the redshift is missing: give --z (z= in Python) a number, a prior or 'unknown'")
     declared = _parameters_of(options, nuisance)
-    _require_known(given, declared, options.jet)
+    correlated = [name for text in options.correlations for name in Correlation.parse(text)[:2]]
+    _require_known([*given, *(name for name in correlated if name not in PARAMETERS)], declared, options.jet)
     declared, cuts = _with_stand_ins(declared, given)
 
     free: dict[str, Prior] = {}
@@ -233,6 +250,7 @@ def build_prior(options: FitOptions, nuisance: Iterable[Parameter] = ()) -> Join
         d_l=options.d_l,
         effects=options.effects,
         declared={name: one for name, one in declared.items() if name.partition(":")[0] not in PARAMETERS},
+        correlations=among(options.correlations, free),
     )
 
 

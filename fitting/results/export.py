@@ -66,6 +66,7 @@ def summarise(result: FitRecord) -> dict[str, Any]:
         "constraint": result.constraint,
         "information_bits": result.information,
         "priors": {name: str(prior) for name, prior in {**result.prior.free, **result.prior.cuts}.items()},
+        "prior_correlations": list(result.prior.correlations),
         "warnings": [asdict(warning) for warning in result.warnings],
         "notices": list(result.data.notices),
         "left_out": list(result.left_out),

@@ -21,10 +21,10 @@ def measure_information(
     prior: JointPrior, draws: Values, rng: np.random.Generator
 ) -> dict[str, InformationGain]:
     """For each free parameter, from equally weighted posterior `draws`."""
-    quantiles = prior.to_unit_cube(draws)
+    quantiles = prior.fractions(draws)
     if prior.cuts:  # a cut reshapes the marginal priors
         levels = np.linspace(0, 1, 21)
-        knots = np.quantile(prior.to_unit_cube(prior.sample(rng, 2000)), levels, axis=0)
+        knots = np.quantile(prior.fractions(prior.sample(rng, 2000)), levels, axis=0)
         quantiles = np.column_stack(
             [np.interp(u, own, levels) for u, own in zip(quantiles.T, knots.T, strict=True)]
         )

@@ -32,7 +32,8 @@ class Rules(NamedTuple):
 
 @cache
 def quadrature_rules(resolution: float) -> Rules:
-    nodes, weights = np.polynomial.legendre.leggauss(round(10 * resolution))
+    # Fewer than ten nodes on a full cap would save little, and cost several per cent.
+    nodes, weights = np.polynomial.legendre.leggauss(round(10 * max(resolution, 1)))
     full = np.array([(nodes + 1) / 2, weights / 2])
     nodes, weights = np.polynomial.legendre.leggauss(round(14 * resolution))
     partial = np.array([np.tan((nodes + 1) * np.pi / 4) ** 2, weights / 2])

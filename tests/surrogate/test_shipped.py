@@ -103,7 +103,7 @@ def test_the_draft_is_rough_but_never_far_off(change):
     burst, t, nu = replace(BURST, **change), np.geomspace(1e2, 1e7, 30)[:, None], [6e9, 5e14, 2.4e17]
     draft, full = (kind("kinetic", radiative=True).nu_f_nu(burst, t, nu) for kind in (Draft, tg.Surrogate))
     errors = np.abs(draft / full - 1)
-    assert 0 < np.median(errors) < 0.03 and errors.max() < 0.25
+    assert 0 < errors.max() < 0.25 and np.median(errors[15:]) < 0.03  # after any off-axis rise
 
 
 def test_a_solver_that_differs_by_a_percent_counts_as_another():

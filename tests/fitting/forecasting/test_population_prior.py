@@ -44,6 +44,18 @@ def test_a_population_brings_its_model_and_stated_options_win():
     assert "e_inj" in build_prior(informed(priors={"e_inj": "loguniform(1e51, 1e54)"}, robust=True)).free
 
 
+def test_its_correlations_hold_only_between_priors_that_it_sets():
+    pairs = ("e_iso theta_j -0.5", "e_inj_ratio theta_j 0.2")
+    priors = PRIOR.settings["priors"] | {"e_iso": "lognormal(1e53, 1)"}
+    joined = PopulationPrior(PRIOR.settings | {"priors": priors, "correlations": pairs}, "some bursts")
+    assert informed(joined).correlations == pairs
+    assert informed(joined, priors={"e_iso": "lognormal(1e52, 0.1)"}).correlations == pairs[1:]
+    assert informed(joined, injection=False).correlations == pairs[:1]
+    assert informed(joined, correlations=[]).correlations == ()
+    plain = tg.FitOptions()
+    assert informed_options(plain, plain, 1e53, population=joined).correlations == pairs[1:]
+
+
 def test_auto_averages_over_plateaus_unless_told_otherwise():
     assert informed(None, auto=True).injection and not informed(None, auto=True, injection=False).injection
 

@@ -1,0 +1,82 @@
+"""Correlations between priors, as a Gaussian copula: each parameter keeps its own distribution."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from tevglow.fitting.priors.distributions import Array, OptionError
+
+_EDGE = 1e-12  # of a prior, at each end, where normal scores stop
+
+
+class Correlation(NamedTuple):
+    """Of the normal scores of two parameters. Its text is like "e_iso theta_j -0.5"."""
+
+    first: str
+    second: str
+    value: float
+
+    @classmethod
+    def parse(cls, text: object) -> Self:
+        """Raises `OptionError` for any other text."""
+        try:
+            first, second, value = str(text).split()
+            if first != second and abs(float(value)) < 1:
+                return cls(first, second, float(value))
+        except ValueError:
+            pass
+        raise OptionError(
+            f"a correlation is two parameters and a number between -1 and 1, as in 'e_iso theta_j -0.5', "
+            f"not {text!r}"
+        )
+
+    def __str__(self) -> str:
+        return f"{self.first} {self.second} {self.value:g}"
+
+
+def among(correlations: Iterable[str], names: Iterable[str]) -> tuple[str, ...]:
+    """The correlations that join two of these parameters."""
+    known = set(names)
+    return tuple(text for text in correlations if set(Correlation.parse(text)[:2]) <= known)
+
+
+class Coupling:
+    """Acts on fractions of the priors, whose last axis runs over `names`."""
+
+    def __init__(self, correlations: Iterable[str], names: Sequence[str]) -> None:
+        pairs = [Correlation.parse(text) for text in among(correlations, names)]
+        joined = [name for name in names if any(name in pair[:2] for pair in pairs)]
+        self.axes, matrix = [names.index(name) for name in joined], np.eye(len(joined))
+        for first, second, value in pairs:
+            row, column = joined.index(first), joined.index(second)
+            matrix[row, column] = matrix[column, row] = value
+        try:
+            self._lower = np.linalg.cholesky(matrix)
+        except np.linalg.LinAlgError:
+            raise OptionError(f"the correlations of {', '.join(joined)} contradict each other") from None
+        self._inverse = np.linalg.inv(self._lower)
+
+    def correlated(self, cube: Array) -> Array:
+        """Fractions with these correlations, from independent ones."""
+        return self._mixed(cube, self._lower)
+
+    def independent(self, fractions: Array) -> Array:
+        """The inverse of `correlated`."""
+        return self._mixed(fractions, self._inverse)
+
+    def log_density(self, fractions: Array) -> Array:
+        """The log of the factor on the product of the priors."""
+        scores = self._scores(fractions)
+        squares = np.square(scores) - np.square(scores @ self._inverse.T)
+        return squares.sum(axis=-1) / 2 - np.log(np.diag(self._lower)).sum()
+
+    def _scores(self, fractions: Array) -> Array:
+        return ndtri(np.clip(fractions[..., self.axes], _EDGE, 1 - _EDGE))
+
+    def _mixed(self, fractions: Array, matrix: Array) -> Array:
+        mixed = np.array(fractions, dtype=float)
+        if self.axes:
+            mixed[..., self.axes] = ndtr(self._scores(mixed) @ matrix.T)
+        return mixed
