@@ -23,7 +23,7 @@ DAYS = (1, 3)
 NEAR = 1.5  # a factor in time
 LEAST_POINTS, MOST_POINTS = 3, 30  # of each kind
 RED = (3.5e14, 5.8e14)  # Hz: V to I
-SAMPLES = {"min_ess": 200, "n_exact": 100}
+MIN_ESS = 200
 
 
 def read_burst(catalogue: Path, row: dict) -> tg.Dataset:
@@ -85,7 +85,7 @@ def run_case(data: tg.Dataset, burst: dict, settings: dict, path: Path) -> None:
     wanted = burst["targets"]
     bands = ["xrt" if one["kind"] == "xray" else f"{one['nu']:.4g} Hz [Jy]" for one in wanted]
     times = sorted({one["t"] for one in wanted})
-    made = tg.forecast(data, z=float(burst["z"]), bands=bands, times=times, **SAMPLES, **settings)
+    made = tg.forecast(data, z=float(burst["z"]), bands=bands, times=times, min_ess=MIN_ESS, **settings)
     draws = [
         made[band].draws[:, times.index(one["t"])] * (1 if one["kind"] == "xray" else 1e-23)
         for band, one in zip(bands, wanted, strict=True)
@@ -103,11 +103,12 @@ def main() -> None:
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--label", default="tevglow", help="the name of this method")
     parser.add_argument("--population", help="a prior from other bursts; without it, only host dust is added")
-    parser.add_argument("--bursts", type=int, help="only the first so many")
+    parser.add_argument("--share", type=int, nargs=2, default=[1, 1], help="1 2 and 2 2 halve the bursts")
     args = parser.parse_args()
     (args.out / args.label).mkdir(parents=True, exist_ok=True)
-    settings = {"population": args.population} if args.population else {"host_av": "free"}
-    for name, burst in list(plan(args.catalogue, args.out).items())[: args.bursts]:
+    # The first release would recompute all of 1000 samples.
+    settings = {"population": args.population} if args.population else {"host_av": "free", "n_exact": 100}
+    for name, burst in list(plan(args.catalogue, args.out).items())[args.share[0] - 1 :: args.share[1]]:
         table = read_burst(args.catalogue, burst)
         for span, end in ENDS.items():
             for given in ("both", "xray"):

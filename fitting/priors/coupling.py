@@ -56,7 +56,7 @@ class Coupling:
             self._lower = np.linalg.cholesky(matrix)
         except np.linalg.LinAlgError:
             raise OptionError(f"the correlations of {', '.join(joined)} contradict each other") from None
-        self._inverse = np.linalg.inv(self._lower)
+        self._inverse: Array = np.linalg.inv(self._lower).astype(float)
 
     def correlated(self, cube: Array) -> Array:
         """Fractions with these correlations, from independent ones."""
