@@ -1,6 +1,6 @@
 """The cost of a forecast from a ten-point file, and of adding points to it.
 
-    python benchmarks/forecast_speed.py --out DIR
+    python benchmarks/forecast_speed.py --out DIR [--population swift]
 
 The bursts are the first of forecast_coverage.py. Each command runs as a user runs it, in a new process.
 """
@@ -53,12 +53,14 @@ def main() -> None:
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--bursts", type=int, default=10)
     parser.add_argument("--updates", type=int, default=3, help="how many of them get two more points")
+    parser.add_argument("--population")
     args = parser.parse_args()
+    prior = ["--population", args.population] if args.population else []
     print("| burst | ten points | two more, as an update | all twelve afresh | largest difference of CDFs |")
     for index, truth in enumerate(write_catalogue(args.out, args.bursts)):
         early, new = (args.out / "data" / f"{index:03}{suffix}.csv" for suffix in ("", "-new"))
         first, updated, fresh = (args.out / f"{index:03}-{name}" for name in ("first", "updated", "fresh"))
-        cost = forecast_in_calls([early, "--z", truth["z"]], first)
+        cost = forecast_in_calls([early, "--z", truth["z"], *prior], first)
         if index >= args.updates:
             print(f"| {index} | {cost} | | | |", flush=True)
             continue
@@ -66,7 +68,7 @@ def main() -> None:
         costs = [
             cost,
             forecast_in_calls([first, new], updated),
-            forecast_in_calls([early, new, "--z", truth["z"]], fresh),
+            forecast_in_calls([early, new, "--z", truth["z"], *prior], fresh),
         ]
         print(f"| {index} | {' | '.join(costs)} | {largest_difference(updated, fresh):.3f} |", flush=True)
 

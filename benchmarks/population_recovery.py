@@ -1,12 +1,13 @@
 """Simulate bursts with the exact solver, fit them, and infer their population.
 
-    python benchmarks/population_recovery.py DIR [--size 100]
+    python benchmarks/population_recovery.py DIR [--size 100] [--lost 0.3]
 
 Run it again to resume.
 """
 
 import argparse
 from collections import Counter
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -57,14 +58,13 @@ TRUE = np.array([*MEANS, *SCATTERS, CORRELATION])
 LABELS = [*(f"{kind} of {name}" for kind in ("mean", "scatter") for name in NAMES), "correlation"]
 
 
-def recover(folder: Path, size: int, samples: int) -> None:
-    rng = np.random.default_rng(1)
-    truth, z = draw_truth(rng, size), 10 ** rng.normal(0, 0.15, size)
-    fits = fit_all(folder, truth, z, samples)
-    if not (path := folder / "all.population.h5").exists():
-        tg.infer_population(fits, NAMES, correlate=PAIR, include_poor_fits=True).save(path)
+def report(fits: dict, truth: np.ndarray, path: Path, threshold: str | None = None) -> None:
+    if not path.exists():
+        tg.infer_population(fits, NAMES, correlate=PAIR, include_poor_fits=True, threshold=threshold).save(
+            path
+        )
     population = tg.load_population(path)
-    print(Counter(fit.status for fit in fits.values()), *population.warnings, sep="\n")
+    print(path.name, Counter(fit.status for fit in fits.values()), *population.warnings, sep="\n")
     print(f"Monte Carlo error: {max(population.noise.values()):.2f} of the uncertainty")
     own = [*truth.mean(axis=0), *truth.std(axis=0), np.corrcoef(truth[:, 2:].T)[0, 1]]
     print("| | True | Of these bursts | Inferred |")
@@ -72,14 +72,30 @@ def recover(folder: Path, size: int, samples: int) -> None:
         print(f"| {label} | {true:g} | {drawn:.3f} | {one.median:.3f} ± {(one.high - one.low) / 2:.3f} |")
 
 
+def recover(folder: Path, size: int, samples: int, lost: float) -> None:
+    rng = np.random.default_rng(1)
+    truth, z = draw_truth(rng, size), 10 ** rng.normal(0, 0.15, size)
+    fits = fit_all(folder, truth, z, samples)
+    report(fits, truth, folder / "all.population.h5")
+    if lost:
+        t, nu = EPOCHS[1], FREQUENCIES[-1]
+        flux = tg.Solver().nu_f_nu(tg.Afterglow(**linear(truth), **KNOWN, z=z), t, nu)
+        bright = flux > (limit := np.quantile(flux, lost))
+        fits = dict(compress(fits.items(), bright))
+        report(fits, truth[bright], folder / f"biased-{lost}.population.h5")
+        threshold = f"{nu} Hz={limit:.3g} erg/cm2/s at {t:.0f} s"
+        report(fits, truth[bright], folder / f"corrected-{lost}.population.h5", threshold)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
     parser.add_argument("--size", type=int, default=100)
     parser.add_argument("--samples", type=int, default=300, help="validated samples a fit")
+    parser.add_argument("--lost", type=float, default=0, help="also cut this share, the faintest in X-rays")
     args = parser.parse_args()
     args.folder.mkdir(parents=True, exist_ok=True)
-    recover(args.folder, args.size, args.samples)
+    recover(args.folder, args.size, args.samples, args.lost)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import emcee
 import numpy as np
@@ -62,12 +62,12 @@ def sample_population(
     rng: np.random.Generator,
 ) -> Sampled:
     """Runs emcee from `walkers`. `hierarchy_for` gives a likelihood that is precise near some populations."""
-    moves: list[Any] = [(emcee.moves.DEMove(), 1.0)]
     proposal = _Proposal(rng)
     for done, steps in enumerate([*_SETTLING, *[_BLOCK] * _MOST_BLOCKS]):
         if done < len(_SETTLING):
             hierarchy = hierarchy_for(prior.populations(walkers))
             log_posterior = partial(_log_posterior, prior, hierarchy)
+            moves = [(emcee.moves.DEMove(), 0.1), *[(emcee.moves.MHMove(proposal), 0.9)] * (done > 0)]
             sampler = emcee.EnsembleSampler(*walkers.shape, log_posterior, moves=moves, vectorize=True)
             sampler.random_state = np.random.RandomState(rng.integers(2**32)).get_state()
         walkers = sampler.run_mcmc(walkers, steps, skip_initial_state_check=True).coords
@@ -81,7 +81,6 @@ def sample_population(
         some = rng.choice(len(points), min(len(points), 3000), replace=False)
         target = Samples(points[some], log_density.ravel()[some], np.ones(some.size))
         proposal.mixture = learn_mixture(points[distinct], copies, rng, proposal.mixture, target)
-        moves = [(emcee.moves.DEMove(), 0.1), (emcee.moves.MHMove(proposal), 0.9)]
     return Sampled(prior.populations(rng.permutation(points)), convergence, hierarchy)
 
 
