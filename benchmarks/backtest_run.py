@@ -69,12 +69,12 @@ def known_until(table: tg.Dataset, end: float, given: str) -> tg.Dataset:
     return table.select(np.unique(np.concatenate(kept)))
 
 
-def plan(catalogue: Path, out: Path) -> dict:
-    """The tested bursts and their targets. The likelihood was developed on none of them."""
+def plan(catalogue: Path, out: Path, tuning: bool) -> dict:
+    """The bursts and their targets. The likelihood was developed on those for `tuning`, and on no others."""
     if not (path := out / "plan.json").exists():
         rows = list(csv.DictReader(catalogue.read_text().splitlines()))
         development = development_bursts(rows)
-        tables = ((row, read_burst(catalogue, row)) for row in rows if row not in development)
+        tables = ((row, read_burst(catalogue, row)) for row in rows if (row in development) == tuning)
         testable = [row | {"targets": targets(table)} for row, table in tables if is_testable(table)]
         path.write_text(json.dumps({row["name"]: row for row in testable}))
     return json.loads(path.read_text())
@@ -104,11 +104,13 @@ def main() -> None:
     parser.add_argument("--label", default="tevglow", help="the name of this method")
     parser.add_argument("--population", help="a prior from other bursts; without it, only host dust is added")
     parser.add_argument("--share", type=int, nargs=2, default=[1, 1], help="1 2 and 2 2 halve the bursts")
+    parser.add_argument("--tuning", action="store_true", help="the development bursts, not the tested ones")
     args = parser.parse_args()
     (args.out / args.label).mkdir(parents=True, exist_ok=True)
     # The first release would recompute all of 1000 samples.
     settings = {"population": args.population} if args.population else {"host_av": "free", "n_exact": 100}
-    for name, burst in list(plan(args.catalogue, args.out).items())[args.share[0] - 1 :: args.share[1]]:
+    bursts = plan(args.catalogue, args.out, args.tuning)
+    for name, burst in list(bursts.items())[args.share[0] - 1 :: args.share[1]]:
         table = read_burst(args.catalogue, burst)
         for span, end in ENDS.items():
             for given in ("both", "xray"):

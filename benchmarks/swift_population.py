@@ -28,20 +28,23 @@ from tevglow.fitting.population.named import PopulationPrior
 from tevglow.fitting.population.variates import true_energy
 from tevglow.fitting.priors.coupling import Correlation
 from tevglow.fitting.priors.declared import describe
-from tevglow.fitting.priors.distributions import parse_prior
+from tevglow.fitting.priors.distributions import Sometimes, parse_prior
 from tevglow.fitting.priors.joint import build_prior
 from tevglow.storage.files import write_whole
 
 ROOT = Path(__file__).parents[1]
 INDEX_ERROR = 0.1  # the table gives none
+DRAWS = 200  # of each fit
 # Two inferences. The fluxes tie the first group together; the second mostly sets times.
 TOGETHER = ["p", "k", "eps_e", "eps_b", "e_iso", "n0", "theta_j", "e_inj_ratio"]
 CORRELATED = ["e_iso", "theta_j"]
 TIMING = ["gamma0", "t_inj", "q"]
 # The other effects say little about later fluxes, or are rare; `--auto` still tries them.
-USUAL_EFFECTS = ["radiative", "spreading", "injection"]
-# The prior of these follows all fits' samples together, so that it counts the bursts without dust too.
-POOLED = ["host_av", "misfit", "offset", "scatter"]
+USUAL_EFFECTS = ["radiative", "spreading", "injection", "supernova", "host_light"]
+# The priors of these follow all fits' samples together.
+NOISE = ["misfit", "offset", "scatter"]
+# Many fits lack these. The lowest decade of each range is too little to matter.
+OCCASIONAL = {"host_av": (0.003, 5), "host_brightness": (1e-32, 1e-26)}
 
 
 def read_table(path: Path, delimiter: str = ",") -> list[dict[str, str]]:
@@ -102,6 +105,10 @@ def infer(fits: dict[str, tg.FitResult], folder: Path):
     return replace(whole, derived=true_energy(whole, 0))
 
 
+def pooled(draws: list[dict], name: str) -> np.ndarray:
+    return np.concatenate([x for one in draws for key, x in one.items() if key.partition(":")[0] == name])
+
+
 def pooled_correlations(draws: list[dict], priors: dict[str, str]) -> list[str]:
     """Over all fits' samples together. Without them, a prior holds many light curves unlike real ones."""
     names = [name for name in (*TOGETHER, *TIMING) if name in priors]
@@ -123,15 +130,20 @@ def named_prior(population, fits: dict[str, tg.FitResult]) -> PopulationPrior:
     settings = PopulationPrior.of(population).settings
     settings = {name: settings[name] for name in settings if name not in SWITCHES}
     settings |= dict.fromkeys(USUAL_EFFECTS, True)
-    draws = [fits[burst.name].draw(200) for burst in population.bursts]
-    for name in POOLED:
+    draws = [fits[burst.name].draw(DRAWS) for burst in population.bursts]
+    for name in NOISE:
         default = parse_prior(describe(name).prior)
         marginal = Marginal(name, *Marginal(name, 0, 1).to_axis([default.low, default.high]))
-        values = np.concatenate(
-            [x for one in draws for key, x in one.items() if key.partition(":")[0] == name]
-        )
-        density = np.bincount(marginal.cell(marginal.to_axis(values)), minlength=marginal.grid.size)
+        cells = marginal.cell(marginal.to_axis(pooled(draws, name)))
+        density = np.bincount(cells, minlength=marginal.grid.size)
         settings["priors"][name] = str(marginal.prior(*marginal.closest_gaussian(density)))
+    for name, (low, high) in OCCASIONAL.items():
+        values = pooled(draws, name)
+        logs = np.log10(values[values > 10 * low])
+        numbers = (logs.size / (DRAWS * len(draws)), 10 ** logs.mean(), logs.std())
+        settings["priors"][name] = str(Sometimes(*(float(f"{x:.2g}") for x in numbers), low, high))
+    # Beside the spread in brightness, that in the host's colour hardly matters.
+    settings["priors"]["host_slope"] = f"{np.median(pooled(draws, 'host_slope')):.1f}"
     settings["correlations"] = pooled_correlations(draws, settings["priors"])
     selection = (
         f"{len(population.bursts)} long Swift bursts with a redshift, a bright X-ray afterglow and "

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from tevglow.fitting.forecasting.bands import Band
 from tevglow.fitting.forecasting.parts import SolverCheck
 from tevglow.fitting.forecasting.sensitivity import typical_sensitivity
 from tevglow.fitting.forward.exposure import exposure_quadrature
+from tevglow.fitting.forward.prediction import HOST
+from tevglow.fitting.likelihood.regimes import regime_of
 from tevglow.fitting.priors.distributions import Array
 from tevglow.fitting.results.record import ONE_SIGMA
 from tevglow.fitting.results.result import FitResult
@@ -44,6 +46,10 @@ class LightCurves:
     def scaled(self, log_factor: Array) -> "LightCurves":
         """The curves times exp(`log_factor`), which broadcasts against (draws, times)."""
         return LightCurves(self.t, self.log_flux + log_factor)
+
+    def plus(self, flux: Array) -> "LightCurves":
+        """The curves on top of `flux`, which broadcasts against (draws, times)."""
+        return LightCurves(self.t, np.log(np.exp(self.log_flux) + flux))
 
 
 def faintest_flux(band: Band) -> float:
@@ -80,6 +86,19 @@ def checked_curves(
         )
         for band, part in zip(bands, np.split(flux, len(bands), axis=1), strict=True)
     ], check
+
+
+def measured_host(
+    result: FitResult, draws: dict[str, Array], band: Band, threads: int | None
+) -> Array | None:
+    """(draws, 1): the light of `host_light` in a new point. None if the latest one had it subtracted."""
+    data, row = result.data, replace(band.rows(result.data.t.max()), host_subtracted=np.array([False]))
+    optical = data.select(regime_of(data) == "optical")
+    subtracted = len(optical) and optical.host_subtracted[optical.t.argmax()]
+    if subtracted or not result.options.host_light or regime_of(row)[0] != "optical":
+        return None
+    host = result.predict_components(row, draws, threads=threads)[HOST]
+    return host * forest_dimming(band, data, draws["z"])[:, None]
 
 
 def forest_dimming(band: Band, data: Dataset, z: Array) -> Array:

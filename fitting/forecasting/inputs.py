@@ -14,6 +14,7 @@ from tevglow.fitting.population.named import PopulationPrior
 from tevglow.fitting.priors.coupling import among
 from tevglow.fitting.priors.declared import PARAMETERS
 from tevglow.fitting.priors.distributions import Bounded, Fixed, LogNormal, PriorLike, parse_prior
+from tevglow.fitting.priors.nuisance import labels_with_prior
 from tevglow.observations.constants import DAY
 from tevglow.observations.dataset import Dataset
 from tevglow.simulator.parameters import EFFECTS
@@ -76,6 +77,8 @@ def _with_switches(options: FitOptions, switches: dict[str, Any], stated: FitOpt
     """With those of the `switches` that go with the other options."""
     if options.robust or options.scatter_per_instrument:
         switches.pop("smooth_misfit", None)
+    if options.host_flux or labels_with_prior(options, "host_flux"):
+        switches.pop("host_light", None)
     if options.smooth_misfit and options.stated >= {"find_flares"}:  # its fit has looked already
         switches.pop("find_flares", None)
     effects = {name: switches.pop(name) for name in EFFECTS if name in switches}
@@ -90,6 +93,8 @@ def _takes_prior(name: str, options: FitOptions) -> bool:
     """Whether the model has this parameter, and no prior on another stands in for it."""
     if name in ("misfit", "offset", "scatter"):
         return options.smooth_misfit
+    if name in ("host_brightness", "host_slope"):
+        return options.host_light
     rival = {"gamma0": "t_dec", "e_inj_ratio": "e_inj", "e_inj": "e_inj_ratio"}.get(name, "")
     return name in model_parameters(options) and isinstance(options.priors.get(rival, Bounded()), Bounded)
 

@@ -82,6 +82,16 @@ def explain(
         )
 
 
+def host_note(labels: Sequence[str]) -> Iterator[FitWarning]:
+    """For the bands whose ranges hold the host's light."""
+    if labels:
+        yield FitWarning(
+            "host_light",
+            f"The ranges in {', '.join(labels)} hold the light that the host may add. The chances of a "
+            "detection do not. --no-host-light leaves it out.",
+        )
+
+
 def _model_notes(result: FitResult, draws: dict[str, Array]) -> Iterator[FitWarning]:
     if "e_inj_ratio" in draws:
         plateau = draws["e_inj_ratio"] > _PLATEAU

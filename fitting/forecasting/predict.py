@@ -15,6 +15,7 @@ from tevglow.fitting.forecasting.fluxes import (
     LightCurves,
     checked_curves,
     faintest_flux,
+    measured_host,
     time_grid,
 )
 from tevglow.fitting.forecasting.information import (
@@ -25,7 +26,7 @@ from tevglow.fitting.forecasting.information import (
     share_beyond_data,
 )
 from tevglow.fitting.forecasting.noise import Fitted, fitted_scatter, log_model_error, log_noise
-from tevglow.fitting.forecasting.notes import explain, without_unknown_ebl
+from tevglow.fitting.forecasting.notes import explain, host_note, without_unknown_ebl
 from tevglow.fitting.forecasting.parts import (
     BandForecast,
     Curve,
@@ -81,19 +82,25 @@ class Forecaster:
         models, check = checked_curves(self.result, self.draws, bands, self._grid(targets), threads)
         fitted = Fitted.of(self.result, self.draws, threads)
         pulls = data_pulls(self.result, self.draws, fitted)
-        parts, suggestions, shares = [], [], []
+        parts, suggestions, shares, with_host = [], [], [], []
         for target, model in zip(targets, models, strict=True):
             # The same deviates in every band: a band's forecast does not depend on which others are wanted.
             rng = np.random.default_rng([self.result.options.seed, 1])
             scatter = fitted_scatter(self.result, self.draws, target.band)
-            noisy = model.scaled(log_noise(self.result, self.draws, fitted, target.band, model.t, rng))
+            noise = log_noise(self.result, self.draws, fitted, target.band, model.t, rng)
+            noisy = model.scaled(noise)
             widened = noisy.scaled(log_model_error(model.t, self.anchor, self.model_error, N_DRAWS, rng))
+            measured = widened
+            if (host := measured_host(self.result, self.draws, target.band, threads)) is not None:
+                measured = widened.plus(host * np.exp(noise))
+                with_host.append(target.band.label)
             flux = model.mean(self.times, target.exposure)
             share = share_beyond_data(pulls, flux, noisy.mean(self.times, target.exposure))
             shares.append(prior_shares(self.scores, flux))
-            parts.append(self._band(target, model, widened, share))
+            parts.append(self._band(target, model, widened, measured, share))
             suggestions.append(self._best_time(target, model, scatter, rng))
         prior = self.result.prior
+        notes = explain(self.result, self.draws, bands, parts, shares, self.model_error)
         return Forecast(
             status=self.result.status,
             n_data=len(self.result.data),
@@ -103,7 +110,7 @@ class Forecaster:
             model_error=self.model_error,
             check=check,
             next_observations=tuple(sorted(suggestions, key=lambda suggestion: -suggestion.bits)),
-            notes=(*dropped, *explain(self.result, self.draws, bands, parts, shares, self.model_error)),
+            notes=(*dropped, *notes, *host_note(with_host)),
             bands=tuple(parts),
             fit=self.result,
         )
@@ -119,9 +126,12 @@ class Forecaster:
         first = min(times[0], self.result.data.t.min()) / 1.2
         return time_grid(first, last, np.unique(np.concatenate(required)))
 
-    def _band(self, target: Target, model: LightCurves, widened: LightCurves, share: Array) -> BandForecast:
+    def _band(
+        self, target: Target, model: LightCurves, widened: LightCurves, measured: LightCurves, share: Array
+    ) -> BandForecast:
+        """The ranges are of what is `measured`. Only the burst's own light, `widened`, is a detection."""
         band = target.band
-        flux = widened.mean(self.times, target.exposure)
+        flux = measured.mean(self.times, target.exposure)
         ranges, bare = _ranges(band, flux), _ranges(band, model.mean(self.times, target.exposure))
         detection, odds = self._detection(target, widened)
         predictions = [
@@ -145,7 +155,9 @@ class Forecaster:
             faintest=float(band.unit.from_cgs(faintest_flux(band))),
             predictions=tuple(predictions),
             detection=detection,
-            curve=Curve(*map(tuple, [widened.t.tolist(), *_ranges(band, np.exp(widened.log_flux)).tolist()])),
+            curve=Curve(
+                *map(tuple, [measured.t.tolist(), *_ranges(band, np.exp(measured.log_flux)).tolist()])
+            ),
             data=_measurements(band, self.result.data),
             draws=band.unit.from_cgs(flux),
         )

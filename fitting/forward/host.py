@@ -34,7 +34,9 @@ def host_parameters(data: Dataset, options: FitOptions) -> list[Parameter]:
     `data` holds fluxes only.
     """
     if options.host_light:
-        if not (lit := holds_host_light(data)).any():
+        lit = holds_host_light(data)
+        # A population's prior says something about a host that no point has seen yet.
+        if not lit.any() and "host_brightness" not in options.priors:
             raise OptionError("host_light finds no optical points that still hold the host's light")
         data.select(lit).require_known("host_subtracted")
         return [HOST_BRIGHTNESS, HOST_SLOPE]

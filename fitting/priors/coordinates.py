@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tevglow.fitting.priors.distributions import Array, LogUniform, Uniform, Values
+from tevglow.fitting.priors.distributions import Array, LogUniform, Sometimes, Uniform, Values
 from tevglow.fitting.priors.joint import JointPrior, densest
 
 
@@ -19,7 +19,12 @@ class Coordinates:
         self.prior, self.names = prior, prior.names
         free = list(prior.free.values())
         # The viewing angle acts through its ratio to the jet's angle. An offset lets a logarithm reach zero.
-        self._logarithmic = np.array([prior.describe(n).logarithmic or n == "theta_obs" for n in self.names])
+        self._logarithmic = np.array(
+            [
+                prior.describe(name).logarithmic or name == "theta_obs" or isinstance(one, Sometimes)
+                for name, one in prior.free.items()
+            ]
+        )
         self._offsets = np.array([0 if one.low > 0 else 0.02 * float(one.quantile(0.5)) for one in free])
         self._total_energy = {"e_iso", "e_inj_ratio"} <= set(self.names)
         self._starts, ends = self._flatten({name: [one.low, one.high] for name, one in prior.free.items()})

@@ -100,3 +100,38 @@ def test_the_shipped_prior_allows_for_plateaus_and_states_its_selection():
     draws = prior.sample(np.random.default_rng(0), 100)
     assert "not corrected" in swift.selection and 0.1 < np.mean(draws["e_inj_ratio"] > 0.1) < 0.9
     assert prior.n0_follows_k and options.smooth_misfit and options.electrons == "kinetic"
+
+
+HOSTS = PopulationPrior(
+    {"host_light": True, "priors": {"host_brightness": "lognormal(1e-28, 0.05)", "host_slope": 0}}, "hosts"
+)
+
+
+def test_a_populations_host_gives_way_to_the_users():
+    assert informed(HOSTS).host_light and "host_brightness" in informed(HOSTS).priors
+    for own in (informed(HOSTS, host_light=False), informed(HOSTS, host_flux=["r"])):
+        assert not own.host_light and set(own.priors) == {"z"}
+
+
+@pytest.mark.parametrize("nu, subtracted", [(2.4e17, False), (4.8e14, True)])
+def test_the_ranges_hold_the_host_unless_it_is_subtracted_and_a_detection_never_does(nu, subtracted):
+    known = {"gamma0": 300, "n0": 0.3, "k": 0, "eps_e": 0.1, "eps_b": 1e-3, "p": 2.3}
+    t = np.geomspace(100, 3000, 4)
+    flux = tg.Solver().nu_f_nu(tg.Afterglow(e_iso=1e52, z=1, **known), t, nu)
+    data = tg.Dataset.from_arrays(t=t, nu=nu, value=flux, error=0.1 * flux, host_subtracted=subtracted)
+    asked = {"bands": ["r [uJy]", "xrt"], "times": [3e7], "limit": {"r [uJy]": "5 uJy"}, "model_error": 0}
+    made = tg.forecast(
+        data, z=1, priors=known, jet="sphere", scatter=0, min_ess=100, population=HOSTS, **asked
+    )
+    optical, xray = (band.predictions[0] for band in made.bands)
+    assert optical.median - optical.model_only.median == pytest.approx(0 if subtracted else 10, abs=0.5)
+    assert optical.probability == 0 and xray.median == pytest.approx(xray.model_only.median)
+    assert ("host_light" in [note.code for note in made.notes]) != subtracted
+
+
+def test_an_occasional_extinction_is_sampled_in_its_logarithm():
+    prior = build_prior(tg.FitOptions(priors={"z": 1, "host_av": "sometimes(0.7, 0.4, 0.4, 0.003, 5)"}))
+    points = np.random.default_rng(0).random((20_000, len(prior.names)))
+    log_prior, values = Coordinates(prior).prior_and_values(points)
+    absent = values["host_av"] < 0.03
+    assert absent.mean() > 0.25 and np.exp(log_prior) @ absent / absent.size == pytest.approx(0.3, abs=0.02)
