@@ -1,7 +1,7 @@
 """Score the `--auto` fits of the broadband catalogue: the 20 development bursts, and the others apart.
 
-tevglow batch ../shared/broadband/catalogue.csv --auto --out FOLDER
-python benchmarks/auto_catalogue.py FOLDER
+python benchmarks/swift_population.py DIR
+python benchmarks/auto_catalogue.py DIR/fits
 """
 
 import csv

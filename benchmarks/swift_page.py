@@ -14,7 +14,8 @@ from tevglow.plots.style import BLUE, RED, new_figure, plot_style, save_figure
 from tevglow.storage.files import write_whole
 
 SENSITIVITY = Path(__file__).parents[2] / "shared/data/ctao/sensitivity_north_z20.txt"
-BAND, DELAYS, EXPOSURES, BURSTS = "0.03-10 TeV", [30, 100, 300, 1800, 7200, 28800, 86400], [60, 1800], 2000
+BAND, DELAYS, EXPOSURES = "0.03-10 TeV", [30, 100, 300, 1800, 7200, 28800, 86400], [60, 1800]
+BURSTS = 20_000  # with fewer, counting noise hides the uncertainty of the population
 
 
 def sample_text(population, fits: dict) -> str:
