@@ -4,6 +4,7 @@ from scipy import stats
 
 import tevglow as tg
 from tevglow.fitting.forecasting.inputs import informed_options
+from tevglow.fitting.forward.host import HOST_BRIGHTNESS, HOST_SLOPE
 from tevglow.fitting.population.named import PopulationPrior, load_prior
 from tevglow.fitting.priors.coordinates import Coordinates
 from tevglow.fitting.priors.distributions import parse_prior
@@ -96,7 +97,7 @@ def test_a_populations_density_keeps_its_link_to_k_and_is_normalised():
 def test_the_shipped_prior_allows_for_plateaus_and_states_its_selection():
     swift = load_prior("swift")
     options = informed(swift, z=1)
-    prior = build_prior(options, [MISFIT])
+    prior = build_prior(options, [MISFIT, HOST_BRIGHTNESS, HOST_SLOPE])
     draws = prior.sample(np.random.default_rng(0), 100)
     assert "not corrected" in swift.selection and 0.1 < np.mean(draws["e_inj_ratio"] > 0.1) < 0.9
     assert prior.n0_follows_k and options.smooth_misfit and options.electrons == "kinetic"
