@@ -25,10 +25,12 @@ NEW_TIMES = np.array([5400.0, 7200.0])
 def forecast_in_calls(words: list[object], out: Path) -> str:
     command = [sys.executable, "-m", "tevglow", "forecast", *words, "--out", out, "--overwrite"]
     call, start, used = call_seconds(), time.perf_counter(), sum(os.times()[2:4])
-    subprocess.run(list(map(str, command)), check=True, capture_output=True)
+    run = subprocess.run(list(map(str, command)), check=False, capture_output=True, text=True)
+    if run.returncode > 1:
+        sys.exit(run.stderr)
     wall, cpu = time.perf_counter() - start, sum(os.times()[2:4]) - used
     call = (call + call_seconds()) / 2
-    return f"{cpu / call:.0f} CPU ({wall / call:.0f} wall)"
+    return f"{cpu / call:.0f} CPU ({wall / call:.0f} wall), {tg.load_result(out).status}"
 
 
 def write_new_points(truth: dict[str, float], path: Path, seed: int) -> None:

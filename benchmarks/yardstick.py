@@ -147,7 +147,10 @@ def main() -> None:
         peer = partial(timed, partial(run_peer, *workload))
         seconds = in_turns([peer, *timers], 5 if workload.structured else 21)
         times, ratios = np.median(seconds, axis=0), np.median(seconds[:, :1] / seconds, axis=0)
-        cells = [f"{1e3 * t:.3g} ms, {ratio:.3g}×" for t, ratio in zip(times, ratios, strict=True)]
+        cells = [
+            f"{1e3 * t:.3g} ms, {ratio:.3g}×" if np.isfinite(t) else ""
+            for t, ratio in zip(times, ratios, strict=True)
+        ]
         print(f"| {name} | {1e3 * times[0]:.3g} ms | {' | '.join(cells[1:])} |", flush=True)
 
 

@@ -47,7 +47,7 @@ def overview_figure(result: FitResult) -> tuple[Figure, dict[str, str]]:
 
     regime = regime_of(data)
     regimes = [name for name in reversed(REGIME_LABELS) if name in regime]
-    figure = new_figure(_LEFT + _WIDTH + 2.1, _FOOT + _STRIP * len(regimes) + _HEIGHT + 0.15)
+    figure = new_figure(_LEFT + _WIDTH + 2.4, _FOOT + _STRIP * len(regimes) + _HEIGHT + 0.15)
     x = Scale(times[0], times[-1], log=True)
     shown = np.concatenate([measured[one.rows] * factor for one, factor in zip(series, factors, strict=True)])
     box = (_LEFT, _FOOT + _STRIP * len(regimes), _WIDTH, _HEIGHT)
@@ -71,7 +71,7 @@ def overview_figure(result: FitResult) -> tuple[Figure, dict[str, str]]:
         for name, dash in dashes.items():
             part = np.where(parts[name][place] > _LEAST_SHARE * model[place], parts[name][place], np.nan)
             panel.line(times, part * factor, colour, 0.55, linestyle=DASHES[dash])
-        label = literal(one.label, 20) + (f" ÷ {number(1 / factor, 2)}" if factor < 1 else "")
+        label = literal(one.label, 24) + (f" ÷ {number(1 / factor, 2)}" if factor < 1 else "")
         panel.text(_WIDTH + 0.12, _HEIGHT - 0.12 - 0.195 * place, f"● {label}", 8, color=colour, va="center")
     if aside.any():
         panel.text(
