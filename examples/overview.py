@@ -1,4 +1,4 @@
-"""Simulate a burst from radio to TeV, fit it, and draw the README's figure.
+"""Simulate a burst from radio to TeV, fit it, and draw its light curves and spectra.
 
 Usage: python examples/overview.py [docs/figures/overview.png]
 """
