@@ -9,18 +9,33 @@ import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from tevglow.simulator.numerics.compiled import cache_folder
 from tevglow.simulator.numerics.threads import available_cores
 
+if TYPE_CHECKING:
+    from tevglow.simulator.model import Model
+
+
+def _predict(model: "Model") -> None:
+    from tevglow.simulator.afterglow import Afterglow
+
+    model.nu_f_nu(Afterglow(1e53, 100, 1, 0, 0.1, 1e-3, 2.3, 1), 1e3, 1e17)
+
 
 def _solver() -> None:
-    from tevglow.simulator.afterglow import Afterglow
     from tevglow.simulator.solver import Solver
 
-    Solver(threads=1).nu_f_nu(Afterglow(1e53, 100, 1, 0, 0.1, 1e-3, 2.3, 1), 1e3, 1e17)
+    _predict(Solver(threads=1))
+
+
+def _surrogate() -> None:
+    from tevglow.surrogate.model import Surrogate
+
+    _predict(Surrogate(threads=1))
 
 
 def _mixture() -> None:
@@ -43,12 +58,16 @@ def _emulator() -> None:
 JOBS = {
     "mixture": (_mixture, "tevglow.fitting.sampling.mixture"),
     "solver": (_solver, "tevglow.simulator.radiation.radiator"),
+    "surrogate": (_surrogate, "tevglow.surrogate.network"),
     "emulator": (_emulator, "tevglow.fitting.sampling.perceptron"),
 }
 
 
 def compile_ahead(*jobs: str) -> list[subprocess.Popen]:
-    """Share those of the `jobs` that are not in the cache among the other cores, and return the helpers."""
+    """Share those of the `jobs` that are not in the cache among the other cores, and return the helpers.
+
+    Give a model's job after a short one. It waits for the dynamics, which the command compiles first.
+    """
     folders = {job: cache_folder(JOBS[job][1]) for job in jobs}
     missing = [job for job, folder in folders.items() if folder and not any(Path(folder).glob("*/*.nbc"))]
     count, helpers = min(available_cores() - 1, len(missing)), []

@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
 
     read_options_from(args)
     how = {name: getattr(args, name) for name in ("workers", "scheduler", "timeout", "overwrite")}
-    compile_ahead("solver", "mixture")
+    compile_ahead("mixture", "solver")
     batch = fit_configured(args.catalogue, args.out, configure, progress=True, **how)
     print(f"{len(batch.bursts)} bursts: " + ", ".join(f"{n} {status}" for status, n in batch.counts.items()))
     print(f"wrote {batch.folder / SUMMARY} and {batch.folder / INDEX}")

@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> int:
     from tevglow.precompile import compile_ahead
 
     require_free(args.out, args.overwrite)
-    compile_ahead("emulator", "mixture")
+    compile_ahead("emulator", "surrogate", "mixture")
     data = simulate_campaign()
     print(f"Fitting {len(data)} simulated points, from radio to TeV, of a burst with")
     print("  " + ", ".join(f"{name} = {value:g}" for name, value in TRUTH.items()) + "\n", flush=True)

@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
 
     config = config_from(args, args.files)
     require_free(args.out, args.overwrite)
-    compile_ahead("solver", "mixture")
+    compile_ahead("mixture", "solver")
     start = None if args.start is None else load_result(args.start)
     return exit_status(fit_into_folder(config.read_data(), config.options, args, config=config, start=start))
 

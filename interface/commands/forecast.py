@@ -109,7 +109,7 @@ def run(args: argparse.Namespace) -> int:
         if refitting:
             require_free(args.out, args.overwrite)
 
-    compile_ahead("solver", "mixture")
+    compile_ahead("mixture", "solver")
     with fit_progress() as progress:
         # Stating it again keeps new points from switching the search for flares back on.
         unwanted = {"find_flares": False} if "find_flares" in stated.stated and not stated.find_flares else {}
