@@ -53,7 +53,7 @@ class Coupling:
             row, column = joined.index(first), joined.index(second)
             matrix[row, column] = matrix[column, row] = value
         try:
-            self._lower = np.linalg.cholesky(matrix)
+            self._lower: Array = np.linalg.cholesky(matrix).astype(float)
         except np.linalg.LinAlgError:
             raise OptionError(f"the correlations of {', '.join(joined)} contradict each other") from None
         self._inverse: Array = np.linalg.inv(self._lower).astype(float)
