@@ -26,7 +26,8 @@ def forecast_in_calls(words: list[object], out: Path) -> str:
     command = [sys.executable, "-m", "tevglow", "forecast", *words, "--out", out, "--overwrite"]
     call, start, used = call_seconds(), time.perf_counter(), sum(os.times()[2:4])
     run = subprocess.run(list(map(str, command)), check=False, capture_output=True, text=True)
-    if run.returncode > 1:
+    # An unconverged fit has a cost too. A crash has the same exit status, and may leave an older result.
+    if run.returncode and "do not trust its posterior" not in run.stderr:
         sys.exit(run.stderr)
     wall, cpu = time.perf_counter() - start, sum(os.times()[2:4]) - used
     call = (call + call_seconds()) / 2
