@@ -103,7 +103,7 @@ def arrays_of(context: Any, builder: Any, signature: Any, args: Any, count: int)
 
 
 class Accumulator:
-    """A running sum that stays in a register across a loop."""
+    """A running sum, or another vector, that stays in a register across a loop."""
 
     def __init__(self, first: Simd) -> None:
         with first.builder.goto_entry_block():
@@ -116,4 +116,7 @@ class Accumulator:
         return self._like.new(self._like.builder.load(self._slot))
 
     def add(self, term: Simd) -> None:
-        term.builder.store((self.total + term).value, self._slot)
+        self.replace(self.total + term)
+
+    def replace(self, value: Simd) -> None:
+        value.builder.store(value.value, self._slot)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tevglow.simulator.numerics.compiled import Floats, at, jit, jit_borrowing
+from tevglow.simulator.numerics.compiled import Floats, at, jit, jit_borrowing, jit_inline
 from tevglow.simulator.numerics.vector import cubic_weights, exp, fill, log
 from tevglow.simulator.radiation.tables import CELLS_PER_NODE, ELECTRON_TILT, Tables
 
@@ -107,12 +107,32 @@ def solve(
     share[last] -= 0.5 * unused * speed[last]
     for i in range(cells):
         carry[i] = 1 - cooling.loss * speed[i]
-    total = above[cells] = 0.0
-    for i in range(cells - 1, -1, -1):
-        total = total * carry[at(i)] + share[at(i)]
-        above[at(i)] = total
+    _sum_downwards(carry, share, above, cells)
     for i in range(cells):
         share[i] = above[i] - above[i + 1]
+
+
+@jit_inline
+def _sum_downwards(carry: Floats, share: Floats, above: Floats, cells: int) -> None:
+    """above[i] = above[i + 1] carry[i] + share[i]. Only one product a node waits for the node above."""
+    total = above[cells] = 0.0
+    for top in range(cells - 1, -1, -CELLS_PER_NODE):
+        start, factor, added = total, 1.0, 0.0
+        for below in range(CELLS_PER_NODE):
+            i = at(top - below)
+            factor, added = factor * carry[i], added * carry[i] + share[i]
+            total = above[i] = start * factor + added
+
+
+@jit_borrowing
+def power_by_cell(electrons: Electrons, cells: int) -> int:
+    """Fills `carry` with share * gamma^2, by a cell's place in its node. Returns the number of nodes."""
+    count, share, gamma, out = cells // CELLS_PER_NODE, electrons.share, electrons.gamma, electrons.carry
+    for i in range(count):
+        for first in range(CELLS_PER_NODE):
+            cell = at(first + CELLS_PER_NODE * i)
+            out[at(first * count + i)] = share[cell] * gamma[cell] * gamma[cell]
+    return count
 
 
 @jit_borrowing
@@ -120,16 +140,14 @@ def gather(electrons: Electrons, tables: Tables, log_top: float, cells: int, out
     """Gather share * gamma^2, which is proportional to the radiated power, on the nodes."""
     fill(out, 0.0)
     tilt, column = (2 - ELECTRON_TILT) * tables.node_step, electrons.carry
+    count = power_by_cell(electrons, cells)
     for first in range(CELLS_PER_NODE):
         node, fraction = node_place(tables, log_top, first)
-        for i in range(cells // CELLS_PER_NODE):
-            cell = at(first + CELLS_PER_NODE * i)
-            column[i] = electrons.share[cell] * electrons.gamma[cell] * electrons.gamma[cell]
         weights = cubic_weights(fraction)
         for tap in range(4):
             weight = weights[tap] * exp(tilt * (tap - 1 - fraction))
-            for i in range(cells // CELLS_PER_NODE):
-                out[at(node + tap - 1 + i)] += weight * column[i]
+            for i in range(count):
+                out[at(node + tap - 1 + i)] += weight * column[at(first * count + i)]
 
 
 @jit_borrowing

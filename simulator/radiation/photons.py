@@ -9,11 +9,12 @@ import math
 
 import numpy as np
 
-from tevglow.simulator.numerics.compiled import Floats, jit, jit_borrowing
+from tevglow.simulator.numerics.compiled import Floats, at, jit, jit_borrowing
 from tevglow.simulator.numerics.vector import copy, exp, log, resample
 
 # Rows of a store: ln U, ln(target), ln(depth per log_age), and the last step's ln(depth) and rise of target.
 ENERGY, TARGET, RATE, DEPTH, RISE = range(5)
+_FREE_FALL = 2.5  # in the log, from one node to the next
 
 
 @jit
@@ -31,9 +32,13 @@ def take_log(values: Floats, scale: float, step: float, out: Floats) -> None:
     shift, growth = math.log(scale), 1.15 * math.exp(step)
     for i in range(out.size):
         out[i] = log(values[i]) + shift
-    drop = 0.0
-    for i in range(1, out.size):
-        drop = min(out[i - 1] - out[i], min(growth * max(drop, 0.0) + 2.5, 25.0))
+    # Up to the first steep fall nothing is held, and no value waits for the one before it.
+    steep = 1
+    while steep < out.size and out[at(steep - 1)] - out[at(steep)] <= _FREE_FALL:
+        steep += 1
+    drop = out[steep - 2] - out[steep - 1] if steep > 1 else 0.0
+    for i in range(steep, out.size):
+        drop = min(out[i - 1] - out[i], min(growth * max(drop, 0.0) + _FREE_FALL, 25.0))
         out[i] = out[i - 1] - drop
 
 
