@@ -22,9 +22,10 @@ from tevglow.simulator.dynamics.trajectory import (
     LOG_WIDENING,
     SWEEPING,
     Trajectories,
-    sample,
+    cubic_stencils,
+    interpolate,
 )
-from tevglow.simulator.numerics.compiled import Floats, Integers, Singles, at, jit, jit_inline
+from tevglow.simulator.numerics.compiled import Floats, Integers, Singles, at, jit, jit_borrowing, jit_inline
 from tevglow.simulator.numerics.vector import copy, exp, log
 from tevglow.simulator.radiation.state import ShellState, shell_state, top_lorentz_factor
 from tevglow.simulator.radiation.synchrotron import NU_CRITICAL
@@ -60,6 +61,7 @@ INPUT_NAMES = {
     "reverse": _OF_EJECTA,
 }
 _N_LOCAL, _N_GENERAL, _N_SLOPES = len(_LOCAL), len(INPUT_NAMES["general"]), len(_SLOPES)
+_SCRATCH = 8  # the first row of `work` after the traced quantities and their slopes
 
 
 @jit_inline
@@ -68,7 +70,7 @@ def _soft(x: float) -> float:
     return 0.5 * (x + math.sqrt(x * x + 1))
 
 
-@jit
+@jit_borrowing
 def fill_local(x: Singles, state: ShellState, shell: Record, absorption: bool, log_c: float) -> None:
     """All of _LOCAL but the three inputs that tell of the history. `log_c` is ln(gamma_c) for Y = 0."""
     p, log_ratio, on = shell.p, log(shell.eps_e / shell.eps_b), 1.0 if absorption else 0.0
@@ -111,57 +113,54 @@ def plain_inputs(shells: Records, ages: Floats, rows: Integers, absorption: bool
     return out
 
 
-@jit
-def _averaged_slopes(table: Floats, offsets: Integers) -> Floats:
-    """log_age, and then _SLOPES, at every column of the trajectories."""
-    total, count = offsets[-1], len(_MEMORIES)
-    out, traced, slopes = np.empty((1 + _N_SLOPES, total)), np.empty((4, total)), np.empty((4, total))
-    mass, density, pace = table[LOG_PROTONS, :total], table[LOG_DENSITY], table[LOG_PACE]
-    radius, widening, heat, sweeping = (
-        table[LOG_RADIUS],
-        table[LOG_WIDENING],
-        table[LOG_HEAT],
-        table[SWEEPING],
-    )
-    external, sweep, escape = traced[1], traced[2], traced[3]
-    # Short loops over all shells at once vectorise. Each shell's ends are put right afterwards.
-    copy(table[LOG_AGE], out[LOG_AGE])
-    copy(table[LOG_U], traced[0])
-    for i in range(total):
+@jit_borrowing
+def _local_slopes(table: Floats, low: int, high: int, work: Floats) -> None:
+    """For one shell: rows 0 to 3 of `work` get the traced quantities, and the next four their slopes."""
+    count, mass, density = high - low, table[LOG_PROTONS, low:high], table[LOG_DENSITY, low:high]
+    radius, widening = table[LOG_RADIUS, low:high], table[LOG_WIDENING, low:high]
+    heat, sweeping, pace = table[LOG_HEAT, low:high], table[SWEEPING, low:high], table[LOG_PACE, low:high]
+    external, sweep, escape, per_mass = work[1], work[2], work[3], work[_SCRATCH]
+    # Short loops vectorise.
+    copy(table[LOG_U, low:high], work[0, :count])
+    for i in range(count):
         external[i] = density[i] - log(1 + exp(heat[i]))
-    for i in range(total):
+    for i in range(count):
         sweep[i] = pace[i] - log(sweeping[i])
-    for i in range(total):
+    for i in range(count):
         escape[i] = mass[i] - density[i] - 2 * radius[i] - widening[i] - sweep[i]
+    for i in range(count - 2):
+        per_mass[i] = 1 / (mass[at(i + 2)] - mass[i])
     for name in range(4):
-        value, slope = traced[name], slopes[name]
-        for i in range(1, total - 1):
-            slope[at(i)] = (value[at(i + 1)] - value[at(i - 1)]) / (mass[at(i + 1)] - mass[at(i - 1)])
-        for shell in range(offsets.size - 1):
-            low, high = offsets[shell], offsets[shell + 1] - 1
-            slope[low] = (value[low + 1] - value[low]) / (mass[low + 1] - mass[low])
-            slope[high] = (value[high] - value[high - 1]) / (mass[high] - mass[high - 1])
-    kept, lagging = traced[0], traced[1]
-    for memory in range(count):
+        value, slope = work[name], work[4 + name]
+        for i in range(count - 2):
+            slope[at(i + 1)] = (value[at(i + 2)] - value[i]) * per_mass[i]
+        slope[0] = (value[1] - value[0]) / (mass[1] - mass[0])
+        slope[count - 1] = (value[count - 1] - value[count - 2]) / (mass[count - 1] - mass[count - 2])
+
+
+@jit_borrowing
+def _average_slopes(mass: Floats, work: Floats, averages: Floats) -> None:
+    """`averages` gets _SLOPES for each of one shell's columns, from `_local_slopes`."""
+    for memory in range(4):
+        kept, lagging, rate = work[_SCRATCH + memory], work[_SCRATCH + 4 + memory], 1 / _MEMORIES[memory]
         # Exact while the slope changes linearly between two columns.
-        for i in range(1, total):
-            elapsed = (mass[at(i)] - mass[at(i - 1)]) / _MEMORIES[memory] + 1e-6
-            kept[at(i)] = exp(-elapsed)
-            lagging[at(i)] = (1 - kept[at(i)]) / elapsed
-        for shell in range(offsets.size - 1):
-            low = offsets[shell]
-            for name in range(4):
-                out[1 + count * name + memory, low] = slopes[name, low]
-            for i in range(low + 1, offsets[shell + 1]):
-                for name in range(4):
-                    row, now, last = (
-                        at(1 + count * name + memory),
-                        slopes[name, at(i)],
-                        slopes[name, at(i - 1)],
-                    )
-                    change = (out[row, at(i - 1)] - last) * kept[at(i)] - (now - last) * lagging[at(i)]
-                    out[row, at(i)] = now + change
-    return out
+        for i in range(mass.size - 1):
+            elapsed = (mass[at(i + 1)] - mass[i]) * rate + 1e-6
+            kept[i] = exp(-elapsed)
+            lagging[i] = (1 - kept[i]) / elapsed
+    for name in range(4):
+        # How far each average trails behind the slope.
+        trail, slope = (0.0, 0.0, 0.0, 0.0), work[4 + name]
+        for i in range(mass.size):
+            for memory in range(4):
+                averages[i, 4 * name + memory] = slope[i] + trail[memory]
+            change = slope[at(i + 1)] - slope[i]
+            trail = (
+                trail[0] * work[_SCRATCH, i] - change * work[_SCRATCH + 4, i],
+                trail[1] * work[_SCRATCH + 1, i] - change * work[_SCRATCH + 5, i],
+                trail[2] * work[_SCRATCH + 2, i] - change * work[_SCRATCH + 6, i],
+                trail[3] * work[_SCRATCH + 3, i] - change * work[_SCRATCH + 7, i],
+            )
 
 
 @jit
@@ -169,21 +168,37 @@ def general_inputs(
     trajectories: Trajectories, shells: Records, ages: Floats, rows: Integers, absorption: bool
 ) -> Singles:
     """As `plain_inputs`, for any trajectories. Of the shells it reads only eps_e, eps_b and p."""
-    table, offsets = trajectories.table, trajectories.offsets
-    columns = sample(table, offsets, ages, rows)
-    slopes = sample(_averaged_slopes(table, offsets), offsets, ages, rows)[1:]
-    out = np.empty((ages.size, _N_GENERAL), dtype=np.float32)
+    table, offsets, longest = trajectories.table, trajectories.offsets, 0
     for i in range(shells.size):
+        longest = max(longest, offsets[i + 1] - offsets[i])
+    work, averages = np.zeros((_SCRATCH + 8, longest + 1)), np.empty((longest, _N_SLOPES))
+    cells, weights = cubic_stencils(table[LOG_AGE], offsets, ages, rows)
+    columns, slopes = interpolate(table, cells, weights), np.empty(_N_SLOPES)
+    out, x = np.empty((ages.size, _N_GENERAL), np.float32), np.empty(_N_GENERAL, np.float32)
+    for i in range(shells.size):
+        if rows[i] == rows[i + 1]:
+            continue
+        low, high = offsets[i], offsets[i + 1]
+        _local_slopes(table, low, high, work)
+        _average_slopes(table[LOG_PROTONS, low:high], work, averages)
         for row in range(rows[i], rows[i + 1]):
-            x, state, thinning = out[row], shell_state(columns, row, shells[i]), max(-slopes[6, row], 0.0)
-            fill_local(x, state, shells[i], absorption, log(state.t_magnetic / state.t_adiabatic))
-            # These three come close to the plain shell's, so that its network is a good start for training.
-            x[7], x[10], x[11] = 3 * thinning / (1 + thinning), -2 * slopes[0, row], -2 * slopes[3, row]
-            for place in range(len(_FURTHER)):
-                x[_N_LOCAL + place] = slopes[_FURTHER[place], row]
-            t_sweep = state.pace / state.sweeping
-            x[-2], x[-1] = (
-                log(2 * state.t_escape * state.gamma / (t_sweep * state.u)),
-                log(t_sweep / state.t_adiabatic),
-            )
+            for j in range(_N_SLOPES):
+                slopes[j] = 0.0
+                for tap in range(4):
+                    slopes[j] += weights[row, tap] * averages[at(cells[row] - low + tap), j]
+            _fill_general(x, shell_state(columns, row, shells[i]), shells[i], slopes, absorption)
+            for j in range(_N_GENERAL):
+                out[row, j] = x[j]
     return out
+
+
+@jit_inline
+def _fill_general(x: Singles, state: ShellState, shell: Record, slopes: Floats, absorption: bool) -> None:
+    fill_local(x, state, shell, absorption, log(state.t_magnetic / state.t_adiabatic))
+    # These three come close to the plain shell's, so that its network is a good start for training.
+    thinning, t_sweep = max(-slopes[6], 0.0), state.pace / state.sweeping
+    x[7], x[10], x[11] = 3 * thinning / (1 + thinning), -2 * slopes[0], -2 * slopes[3]
+    for place in range(len(_FURTHER)):
+        x[_N_LOCAL + place] = slopes[_FURTHER[place]]
+    x[-2] = log(2 * state.t_escape * state.gamma / (t_sweep * state.u))
+    x[-1] = log(t_sweep / state.t_adiabatic)

@@ -261,16 +261,32 @@ def _integrate(shells: Records, first: int, losses: Losses, resolution: float, p
     _flow_in(block)
     while unfinished:
         _take_step(block, count, efficiencies, bounds, resolution)
-        for i in range(count):
-            own, queue = efficiencies[bounds[i] : bounds[i + 1]], waiting[i]
-            while column[i] < offsets[i + 1] and not table[LOG_AGE, column[i]] > get(block, AGE, i):
-                age, slot = table[LOG_AGE, column[i]], (column[i] - offsets[i]) % LANES
-                set_age(queue, slot, age, own)
-                put(queue, _STATE, slot, _state_within_step(block, i, age))
-                column[i] += 1
-                unfinished -= column[i] == offsets[i + 1]
-                if slot == LANES - 1 or column[i] == offsets[i + 1]:
-                    _record(queue, table, column[i] - slot - 1, slot + 1)
+        unfinished -= _catch_up(block, waiting, column, table, offsets, efficiencies, bounds)
+
+
+@jit_borrowing
+def _catch_up(
+    block: Floats,
+    waiting: Floats,
+    column: Integers,
+    table: Floats,
+    offsets: Integers,
+    efficiencies: Floats,
+    bounds: Integers,
+) -> int:
+    """Queue the columns that the last step has passed. Returns how many shells that finishes."""
+    finished = 0
+    for i in range(column.size):
+        own, queue = efficiencies[bounds[i] : bounds[i + 1]], waiting[i]
+        while column[i] < offsets[i + 1] and not table[LOG_AGE, column[i]] > get(block, AGE, i):
+            age, slot = table[LOG_AGE, column[i]], (column[i] - offsets[i]) % LANES
+            set_age(queue, slot, age, own)
+            put(queue, _STATE, slot, _state_within_step(block, i, age))
+            column[i] += 1
+            finished += column[i] == offsets[i + 1]
+            if slot == LANES - 1 or column[i] == offsets[i + 1]:
+                _record(queue, table, column[i] - slot - 1, slot + 1)
+    return finished
 
 
 @jit_inline

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from tevglow.simulator.constants import C_LIGHT
-from tevglow.simulator.numerics.compiled import Floats, Integers, jit, jit_inline
+from tevglow.simulator.numerics.compiled import Floats, Integers, at, jit, jit_inline
 
 LOG_AGE = 0
 LAG = 1  # t - r/c, in s
@@ -102,28 +102,48 @@ def coasting_radius(gamma0: float, versine: float, time: float) -> float:
 
 
 @jit
-def sample(table: Floats, offsets: Integers, ages: Floats, rows: Integers) -> Floats:
-    """The columns at `ages`, of which rows[i]:rows[i + 1] belong to shell i and rise.
+def cubic_stencils(age: Floats, offsets: Integers, ages: Floats, rows: Integers) -> tuple[Integers, Floats]:
+    """For each of `ages`, the first of four columns and their weights, (ages, 4).
 
-    They come from cubics. Before a path begins the shell coasts, and straight lines continue it.
+    rows[i]:rows[i + 1] belong to shell i and rise. Before a path begins, a straight line continues it.
     """
-    out, age = np.empty((table.shape[0], ages.size)), table[LOG_AGE]
+    cells, weights = np.empty(ages.size, np.int64), np.empty((ages.size, 4))
     for shell in range(rows.size - 1):
         cell, last = offsets[shell], offsets[shell + 1] - 4
         for i in range(rows[shell], rows[shell + 1]):
-            while cell < last and age[cell + 2] < ages[i]:
+            while cell < last and age[at(cell + 2)] < ages[i]:
                 cell += 1
-            a, b, c, d = (
-                ages[i] - age[cell],
-                ages[i] - age[cell + 1],
-                ages[i] - age[cell + 2],
-                ages[i] - age[cell + 3],
-            )
-            w0, w1 = b * c * d / ((b - a) * (c - a) * (d - a)), a * c * d / ((a - b) * (c - b) * (d - b))
-            w2, w3 = a * b * d / ((a - c) * (b - c) * (d - c)), a * b * c / ((a - d) * (b - d) * (c - d))
-            if a < 0:
-                w0, w1, w2, w3 = b / (b - a), a / (a - b), 0.0, 0.0
-            for row in range(table.shape[0]):
-                early = w0 * table[row, cell] + w1 * table[row, cell + 1]
-                out[row, i] = early + w2 * table[row, cell + 2] + w3 * table[row, cell + 3]
+            cells[i] = cell
+            for j in range(4):
+                weights[i, j] = ages[i] - age[at(cell + j)]
+    for i in range(ages.size):
+        a, b, c, d = weights[i, 0], weights[i, 1], weights[i, 2], weights[i, 3]
+        w0, w1 = b * c * d / ((b - a) * (c - a) * (d - a)), a * c * d / ((a - b) * (c - b) * (d - b))
+        w2, w3 = a * b * d / ((a - c) * (b - c) * (d - c)), a * b * c / ((a - d) * (b - d) * (c - d))
+        if a < 0:
+            w0, w1, w2, w3 = b / (b - a), a / (a - b), 0.0, 0.0
+        weights[i, 0], weights[i, 1], weights[i, 2], weights[i, 3] = w0, w1, w2, w3
+    return cells, weights
+
+
+@jit
+def interpolate(table: Floats, cells: Integers, weights: Floats) -> Floats:
+    """The table's columns at the places that `cubic_stencils` describes."""
+    out = np.empty((table.shape[0], cells.size))
+    for row in range(table.shape[0]):
+        for i in range(cells.size):
+            out[row, i] = _blend(table, row, cells[i], weights, i)
     return out
+
+
+@jit_inline
+def _blend(table: Floats, row: int, cell: int, weights: Floats, i: int) -> float:
+    early = weights[i, 0] * table[row, at(cell)] + weights[i, 1] * table[row, at(cell + 1)]
+    return early + (weights[i, 2] * table[row, at(cell + 2)] + weights[i, 3] * table[row, at(cell + 3)])
+
+
+@jit
+def sample(table: Floats, offsets: Integers, ages: Floats, rows: Integers) -> Floats:
+    """The columns at `ages`, by `cubic_stencils`."""
+    cells, weights = cubic_stencils(table[LOG_AGE], offsets, ages, rows)
+    return interpolate(table, cells, weights)

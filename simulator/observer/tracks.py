@@ -17,7 +17,8 @@ from tevglow.simulator.radiation.state import magnetic_field, top_lorentz_factor
 
 # Rows of a track. LAG is t - r/c and LIGHT is r/c, so light from 1 - cos(angle) = y arrives at LAG + y LIGHT.
 # LOG_POWER is the SEDs' unit for a whole sphere, and WIDENING the solid angle over the initial one.
-LAG, LIGHT, LOG_U, LOG_AGE, LOG_POWER, LOG_TOP, WIDENING = range(7)
+# SINE is that of the polar angle of the zone's circle, as it widens.
+LAG, LIGHT, LOG_U, LOG_AGE, LOG_POWER, LOG_TOP, WIDENING, SINE, _ROWS = range(9)
 # Where a ring spreads almost as fast as the light that we see sweeps over it, this bounds its brightening.
 _MOST_CROWDING = 4.0
 _STRIDE = 4  # cells, in the search for where the counter-jet comes into view
@@ -66,8 +67,17 @@ def circles_of(zone: Record) -> tuple[Circle, Circle]:
 def versine_on(circle: Circle, widening: float, cos_azimuth: float) -> float:
     """1 - cos of the angle to the line of sight, for a point on the circle. Azimuth 0 is the nearest."""
     size = circle.size * widening
-    across = circle.sin_axis * math.sqrt(max(size * (2 - size), 0.0))
-    return max(size + circle.y_axis - size * circle.y_axis - across * cos_azimuth, 0.0)
+    return _versine(circle, size, _sine(size), cos_azimuth)
+
+
+@jit_inline
+def _sine(versine: float) -> float:
+    return math.sqrt(max(versine * (2 - versine), 0.0))
+
+
+@jit_inline
+def _versine(circle: Circle, size: float, sine: float, cos_azimuth: float) -> float:
+    return max(size + circle.y_axis - size * circle.y_axis - circle.sin_axis * sine * cos_azimuth, 0.0)
 
 
 @jit_inline
@@ -101,7 +111,13 @@ def read(table: Floats, row: int, cell: int, fraction: float) -> float:
     return table[row, at(cell)] + fraction * (table[row, at(cell + 1)] - table[row, at(cell)])
 
 
-@jit_borrowing
+@jit_inline
+def _arrival_on(table: Floats, cell: int, circle: Circle, cos_azimuth: float) -> float:
+    size = circle.size * table[WIDENING, at(cell)]
+    return _arrival(table, cell, _versine(circle, size, table[SINE, at(cell)], cos_azimuth))
+
+
+@jit_inline
 def locate_spreading(
     table: Floats, cell: int, low: int, time: float, circle: Circle, cos_azimuth: float
 ) -> tuple[int, float, float]:
@@ -109,11 +125,12 @@ def locate_spreading(
 
     The last number is how much wider a thin ring is on the arrival-time surface than at one radius.
     """
-    before = _arrival(table, cell, versine_on(circle, table[WIDENING, cell], cos_azimuth))
-    while cell > low and before > time:
+    while cell > low and _arrival_on(table, cell, circle, cos_azimuth) > time:
         cell -= 1
-        before = _arrival(table, cell, versine_on(circle, table[WIDENING, cell], cos_azimuth))
-    after = _arrival(table, cell + 1, versine_on(circle, table[WIDENING, cell + 1], cos_azimuth))
+    before, after = (
+        _arrival_on(table, cell, circle, cos_azimuth),
+        _arrival_on(table, cell + 1, circle, cos_azimuth),
+    )
     fraction = _log_fraction(before, time, after)
     y = versine_on(circle, read(table, WIDENING, cell, 0.5), cos_azimuth)
     crowding = (_arrival(table, cell + 1, y) - _arrival(table, cell, y)) / (after - before)
@@ -193,7 +210,7 @@ def plan_tracks(
     """The tracks, with the ages at which each shell needs SEDs over the span's times."""
     count, offsets, step = shells.size, trajectories.offsets, layout.age_step
     table, first, rows = (
-        np.empty((7, offsets[count])),
+        np.empty((_ROWS, offsets[count])),
         np.empty(count, np.int64),
         np.zeros(count + 1, np.int64),
     )
@@ -201,6 +218,9 @@ def plan_tracks(
     for i in range(count):
         low, high = offsets[i], offsets[i + 1]
         _describe(trajectories.table, shells[i], layout.gamma_max, table, low, high)
+        size = versine(geometry[i].theta)
+        for column in range(low, high):
+            table[SINE, at(column)] = _sine(size * table[WIDENING, at(column)])
         cell, fraction, y = _nearest_point(table, low, high, span.latest[i], geometry[i])
         last = math.floor(read(table, LOG_AGE, cell, fraction) / step) + 2
         cell, fraction, y = _nearest_point(table, low, high, span.earliest[i], geometry[i])

@@ -21,7 +21,7 @@ from tevglow.simulator.dynamics.trajectory import (
     SWEEPING,
     turnover_row,
 )
-from tevglow.simulator.numerics.compiled import Floats, Integers, jit, jit_inline
+from tevglow.simulator.numerics.compiled import Floats, Integers, jit, jit_borrowing, jit_inline
 from tevglow.simulator.numerics.vector import exp, log
 
 # Electrons are only ever cooled here, so a shell that a sudden injection compresses still expands a little.
@@ -71,7 +71,7 @@ def magnetic_field(eps_b: float, log_density: float, log_heat: float) -> float:
     return math.sqrt(8 * math.pi * PROTON_ENERGY * eps_b * exp(log_density + log_heat))
 
 
-@jit
+@jit_borrowing
 def shell_state(columns: Floats, i: int, shell: Record) -> ShellState:
     """Of `shell` it reads only eps_e, eps_b and p."""
     radius, u, widening = exp(columns[LOG_RADIUS, i]), exp(columns[LOG_U, i]), exp(columns[LOG_WIDENING, i])
