@@ -48,7 +48,7 @@ class Coupling:
     def __init__(self, correlations: Iterable[str], names: Sequence[str]) -> None:
         pairs = [Correlation.parse(text) for text in among(correlations, names)]
         joined = [name for name in names if any(name in pair[:2] for pair in pairs)]
-        self.axes, matrix = [names.index(name) for name in joined], np.eye(len(joined))
+        self.names, self.axes, matrix = joined, [names.index(name) for name in joined], np.eye(len(joined))
         for first, second, value in pairs:
             row, column = joined.index(first), joined.index(second)
             matrix[row, column] = matrix[column, row] = value
@@ -57,6 +57,8 @@ class Coupling:
         except np.linalg.LinAlgError:
             raise OptionError(f"the correlations of {', '.join(joined)} contradict each other") from None
         self._inverse: Array = np.linalg.inv(self._lower).astype(float)
+        self._curvature = (np.eye(len(joined)) - self._inverse.T @ self._inverse) / 2
+        self._log_width = np.log(np.diag(self._lower)).sum()
 
     def correlated(self, cube: Array) -> Array:
         """Fractions with these correlations, from independent ones."""
@@ -67,16 +69,16 @@ class Coupling:
         return self._mixed(fractions, self._inverse)
 
     def log_density(self, fractions: Array) -> Array:
-        """The log of the factor on the product of the priors."""
-        scores = self._scores(fractions)
-        squares = np.square(scores) - np.square(scores @ self._inverse.T)
-        return squares.sum(axis=-1) / 2 - np.log(np.diag(self._lower)).sum()
-
-    def _scores(self, fractions: Array) -> Array:
-        return ndtri(np.clip(fractions[..., self.axes], _EDGE, 1 - _EDGE))
+        """The log of the factor on the product of the priors. Here the last axis runs over `self.names`."""
+        scores = _scores(fractions)
+        return np.vecdot(scores, scores @ self._curvature) - self._log_width
 
     def _mixed(self, fractions: Array, matrix: Array) -> Array:
         mixed = np.array(fractions, dtype=float)
         if self.axes:
-            mixed[..., self.axes] = ndtr(self._scores(mixed) @ matrix.T)
+            mixed[..., self.axes] = ndtr(_scores(mixed[..., self.axes]) @ matrix.T)
         return mixed
+
+
+def _scores(fractions: Array) -> Array:
+    return ndtri(np.clip(fractions, _EDGE, 1 - _EDGE))

@@ -151,7 +151,7 @@ class Normal(Prior):
     def _uncut_cdf(self, value: float) -> float:
         return 0.5 * math.erfc((self.mean - value) / (self.sigma * math.sqrt(2)))
 
-    @property
+    @cached_property
     def _mass(self) -> float:
         return self._uncut_cdf(self.high) - self._uncut_cdf(self.low)
 

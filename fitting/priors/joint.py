@@ -101,7 +101,8 @@ class JointPrior:
 
     def log_coupling(self, values: Values) -> Array:
         """What the correlations add to the log density of all the free parameters."""
-        return self._coupling.log_density(self.fractions(values)) if self._coupling.axes else np.zeros(())
+        joined = self._coupling.names
+        return self._coupling.log_density(self.fractions(values, joined)) if joined else np.zeros(())
 
     def free_at(self, k: float) -> Mapping[str, Prior]:
         """The priors of the free parameters where the density's slope is `k`."""
@@ -124,10 +125,12 @@ class JointPrior:
         """The inverse of `from_unit_cube`."""
         return self._coupling.independent(self.fractions(values))
 
-    def fractions(self, values: Values) -> Array:
-        """The share of each parameter's own prior below its value. The last axis runs over `names`."""
-        fractions = {name: prior.cdf(values[name]) for name, prior in self.free.items()}
-        if self.n0_follows_k:
+    def fractions(self, values: Values, names: Iterable[str] | None = None) -> Array:
+        """The share of each parameter's own prior below its value. The last axis runs over the `names`."""
+        fractions = {
+            name: self.free[name].cdf(values[name]) for name in (self.free if names is None else names)
+        }
+        if self.n0_follows_k and "n0" in fractions:
             fractions["n0"] = np.minimum(fractions["n0"] / self.free["n0"].cdf(densest(values["k"])), 1)
         return np.stack(list(fractions.values()), axis=-1)
 

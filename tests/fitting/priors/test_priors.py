@@ -115,10 +115,16 @@ def test_a_fixed_deceleration_time_holds_for_the_burst_itself():
     assert bounded.afterglow(bounded.sample(np.random.default_rng(0), 200)).t_dec.max() <= 20
 
 
-@pytest.mark.parametrize("injection", [False, True])
-def test_the_density_in_the_box_is_that_of_the_prior(injection):
+CENTRE_OUTSIDE = {"eps_b": "lognormal(1,2,1e-6,0.3)", "n0": "medium(0.1,2,1e-5,1e3)"}
+OCCASIONAL = {"e_inj_ratio": "sometimes(0.4,6,0.6,0.01,100)"}
+
+
+@pytest.mark.parametrize(
+    ("injection", "more"), [(False, {}), (True, {}), (False, CENTRE_OUTSIDE), (True, OCCASIONAL)]
+)
+def test_the_density_in_the_box_is_that_of_the_prior(injection, more):
     """Uniform points weighted by it must reproduce direct draws, Jacobian and all."""
-    priors = {"p": "normal(2.4,0.5,2.02,3.2)", "eps_e": "uniform(0,0.5)"}
+    priors = {"p": "normal(2.4,0.5,2.02,3.2)", "eps_e": "uniform(0,0.5)"} | more
     prior = prior_for(jet="gaussian", priors=priors, injection=injection)
     coordinates, rng = Coordinates(prior), np.random.default_rng(1)
     points = rng.random((100_000, len(prior.names)))
