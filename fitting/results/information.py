@@ -8,6 +8,8 @@ import numpy as np
 from tevglow.fitting.priors.distributions import Array
 from tevglow.fitting.priors.joint import JointPrior, Values
 
+_BINS = 16
+
 
 class InformationGain(NamedTuple):
     """What the data have told about one parameter."""
@@ -32,9 +34,11 @@ def measure_information(
 
 
 def _gain(quantiles: Array) -> InformationGain:
-    edges = np.quantile(quantiles, np.linspace(0, 1, 17))
-    bits = -float(np.log2(np.maximum(16 * np.diff(edges), 1e-12)).mean())
-    width, median = float(quantiles.std()), float(edges[8])
+    edges = np.quantile(quantiles, np.linspace(0, 1, _BINS + 1))
+    bits = -float(np.log2(np.maximum(_BINS * np.diff(edges), 1e-12)).mean())
+    # Few samples look uneven by chance alone. This is the expected size of that (Miller 1955).
+    bits -= (_BINS - 1) / (2 * math.log(2) * np.unique(quantiles).size)
+    width, median = float(quantiles.std()), float(edges[_BINS // 2])
     # The median of a half-normal lies 1.1 of its standard deviations from the wall, a uniform's 1.7.
     piled = min(median, 1 - median) < min(1.4 * width, 0.15)
     bound = ("lower" if median < 0.5 else "upper") if piled else None
