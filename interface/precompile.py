@@ -56,7 +56,7 @@ def _emulator() -> None:
 
 # Each job, and the module whose compiled code it leaves behind.
 JOBS = {
-    "mixture": (_mixture, "tevglow.fitting.sampling.mixture"),
+    "mixture": (_mixture, "tevglow.fitting.sampling.mixture_fit"),
     "solver": (_solver, "tevglow.simulator.radiation.radiator"),
     "surrogate": (_surrogate, "tevglow.surrogate.network"),
     "emulator": (_emulator, "tevglow.fitting.sampling.perceptron"),

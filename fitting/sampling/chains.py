@@ -22,9 +22,9 @@ from tevglow.fitting.sampling.posterior import Posterior
 from tevglow.fitting.sampling.smc import Cloud
 
 WALKERS = 64
-_FIRST_BLOCK, _LONGEST_BLOCK = 16, 48  # steps; a walker stays stuck in a rare mode until the next relearning
+_FIRST_BLOCK, _LONGEST_BLOCK = 16, 32  # steps; a walker stays stuck in a rare mode until the next relearning
 _LONGEST_CHAIN = 512  # stored steps; beyond it the chain is thinned
-_FEWEST_SUBSTEPS, _MOST_SUBSTEPS = 4, 16
+_FEWEST_SUBSTEPS, _MOST_SUBSTEPS = 4, 24
 _GOOD_ERROR, _USELESS_ERROR = 0.45, 2.0  # spreads of the emulator's error in log density
 _MEMORY = 0.22  # the correlation that a sub-chain may leave
 _TRAINING_STEPS, _TRAINING_PER_STEP = 200, 10  # of the emulator after a block

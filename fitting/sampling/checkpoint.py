@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from tevglow.fitting.sampling.mixture import Mixture
 from tevglow.fitting.sampling.posterior import Work
 from tevglow.storage.files import create_hdf5, open_hdf5
 
-_KIND, _VERSION = "checkpoint", 1
+_KIND, _VERSION = "checkpoint", 2
 # Attributes, and their keys in the file.
 _ARRAYS = {
     "points": "points",
@@ -66,7 +67,7 @@ class Checkpoint:
             state = json.loads(file.attrs["state"])
             if state["fit"] != self.fit:
                 return None
-            mixture = Mixture(*(file["mixture"][key][()] for key in _MIXTURE.values()))
+            mixture = _mixture_from({key: array[()] for key, array in file["mixture"].items()})
             arrays = {name: file[key][()] for name, key in _ARRAYS.items()}
             parts = [file[f"sketch/{index}"][()] for index in range(len(file["sketch"]))]
         points, levels, centre, scaling, offset, patterns, *layers = parts
@@ -75,3 +76,12 @@ class Checkpoint:
         rng.bit_generator.state, work.spent, work.counts = state["random"], state["spent"], state["counts"]
         numbers = {name: state[key] for name, key in _NUMBERS.items()}
         return Chains(**arrays, mixture=mixture, **numbers).diagnosed()
+
+
+def _mixture_from(stored: dict[str, Any]) -> Mixture:
+    if "products" not in stored:
+        # In version 1 the first nine steps curved the later ones.
+        components, dim = stored["order"].shape
+        counts = np.arange(1, dim + 1)
+        stored["products"] = np.tile(np.where(counts <= min(9, dim - 1), counts, 0), (components, 1))
+    return Mixture(*(stored[key] for key in _MIXTURE.values()))

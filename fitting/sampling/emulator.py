@@ -7,7 +7,7 @@ accepts or refuses every one of them, so a bad emulator costs time and not accur
 import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -41,6 +41,16 @@ class Network(NamedTuple):
         """(points, rows), for `points` in the unit box."""
         inputs = ((points - self.centre) * self.scaling).astype(np.float32)
         return perceptron.forward(self.layers, inputs) @ self.patterns + self.offset
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Emulated(Posterior):
+    """Its network reads points of the box, which spares the way to the values and back."""
+
+    at_points: Callable[[Array], Array]
+
+    def _predict_at(self, points: Array, values: Values) -> Array:
+        return self.at_points(points)
 
 
 class Emulator:
@@ -85,12 +95,14 @@ class Emulator:
         network = self.network
         assert network is not None
 
-        def predict(values: Values) -> Array:
-            points = posterior.coordinates.points(values)
+        def at_points(points: Array) -> Array:
             posterior.work.spend("sketch", len(points), EMULATOR_COST)
             return _predictions_of(network.levels(points), self.errors)
 
-        return replace(posterior, predict=predict)
+        def predict(values: Values) -> Array:
+            return at_points(posterior.coordinates.points(values))
+
+        return _Emulated(**vars(replace(posterior, predict=predict)), at_points=at_points)
 
     def revise(self, correct: Callable[[Array, Array], Array]) -> None:
         """Applies a correction, a function of points and predictions, to the examples."""

@@ -11,29 +11,30 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tevglow.simulator.numerics.compiled import Floats, Integers, jit
-from tevglow.simulator.numerics.vector import log
+from tevglow.fitting.sampling.mixture_density import BLOCK, DEGREES_OF_FREEDOM, EDGE, log_components
+from tevglow.simulator.numerics.compiled import Floats, Integers, at, jit, jit_inline, whole
+from tevglow.simulator.numerics.vector import exp, log
 
 Flags = NDArray[np.bool_]
-DEGREES_OF_FREEDOM = 6.0
-# Only this many of the widest axes curve the others, which bounds the number of coefficients.
-_CURVING_AXES = 9
-_EDGE = 1e-12
+# Only this many axes curve the later ones, which bounds the number of coefficients.
+CURVING_AXES = 9
 _THIN = 0.2  # local steps shrink by this power of the width across a ridge
 
 
 class Mixture(NamedTuple):
-    """The first index runs over components, the second over steps in that component's order."""
+    """The first index runs over components, the second over steps in that component's order.
+
+    Each step adds features: its coordinate, its logit, and the coordinate's products with the latest ones.
+    """
 
     weight: Floats
     order: Integers  # the axis of each step
     uses_logit: Flags
     centre: Floats  # (components, steps, 2): of the coordinate and of its logit
     spread: Floats  # likewise; features are standardised by these two
-    coefficients: (
-        Floats  # (components, steps, features): the expected value, from the features of earlier steps
-    )
+    coefficients: Floats  # (components, steps, features): the expected value, from earlier steps' features
     scale: Floats  # the width around that value
+    products: Integers  # how many each step adds, its own square included
 
     def locate(self, x: Floats) -> tuple[Floats, Floats]:
         """For points in the box: each component's share of the density, (points, components), and its log."""
@@ -41,7 +42,7 @@ class Mixture(NamedTuple):
 
     def log_components(self, x: Floats) -> Floats:
         """(points, components): the log of each component's weighted density."""
-        return _log_components(self, np.ascontiguousarray(x))
+        return log_components(self, np.ascontiguousarray(x))
 
     def log_density(self, x: Floats) -> Floats:
         """At the points `x`, which is (points, dim) in the unit box."""
@@ -49,21 +50,27 @@ class Mixture(NamedTuple):
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         """Some of the draws lie outside the box."""
-        chosen = rng.choice(self.weight.size, size, p=self.weight)
-        return _from_standard(self, chosen, rng.standard_t(DEGREES_OF_FREEDOM, (size, self.order.shape[1])))
+        chosen = np.searchsorted(np.cumsum(self.weight[:-1]), rng.random(size))
+        return _from_standard(self, chosen, _student(rng, (size, self.order.shape[1])))
 
     def nudge(self, rng: np.random.Generator, x: Floats, shares: Floats, step: Floats) -> Floats:
         """A Crank-Nicolson step inside one component. It is reversible with respect to the mixture.
 
-        `shares` come from `locate`. `step` runs from 0 (stay) to 1 (forget the position).
+        `shares` come from `locate`. `step` runs from 0 (stay) to 1 (forget), for each point or each axis too.
         """
         chosen = (np.cumsum(shares[:, :-1], axis=1) < rng.random((len(x), 1))).sum(axis=1)
         z = _to_standard(self, chosen, np.ascontiguousarray(x))
         step = step * np.minimum(self.scale[chosen], 1) ** _THIN
-        # A t variable is a Gaussian one of uncertain width: draw that width given the position.
-        variance = (DEGREES_OF_FREEDOM + z * z) / rng.chisquare(DEGREES_OF_FREEDOM + 1, z.shape)
-        noise = np.sqrt(variance) * rng.standard_normal(z.shape)
+        # A t variable is a Gaussian one of uncertain width. Given the position, that width makes another t.
+        nu = DEGREES_OF_FREEDOM
+        noise = np.sqrt((nu + z * z) / (nu + 1)) * _student(rng, z.shape, nu + 1)
         return _from_standard(self, chosen, np.sqrt(1 - step**2) * z + step * noise)
+
+
+def _student(rng: np.random.Generator, shape: tuple[int, ...], nu: float = DEGREES_OF_FREEDOM) -> Floats:
+    """By the polar method of Bailey (1994), which vectorises."""
+    radius = np.sqrt(nu * np.expm1(rng.standard_exponential(shape, np.float32) * (2 / nu)))
+    return np.multiply(radius, np.cos(math.pi * rng.random(shape, np.float32)), dtype=float)
 
 
 def blend(first: Mixture, second: Mixture, share: float) -> Mixture:
@@ -72,144 +79,122 @@ def blend(first: Mixture, second: Mixture, share: float) -> Mixture:
     return both._replace(weight=np.concatenate([first.weight * (1 - share), second.weight * share]))
 
 
+@jit
 def normalise_rows(log_values: Floats) -> tuple[Floats, Floats]:
     """Each row's shares, and the log of its sum."""
-    top = log_values.max(axis=1, keepdims=True)
-    shares = np.exp(np.maximum(log_values - top, -200))
-    total = shares.sum(axis=1, keepdims=True)
-    return shares / total, (top + np.log(total))[:, 0]
+    rows, columns = log_values.shape
+    shares, totals = np.empty((rows, columns)), np.empty(rows)
+    for row in range(rows):
+        totals[row] = log_values[row, 0]
+        for column in range(columns):
+            totals[row] = max(totals[row], log_values[row, column])
+        for column in range(columns):
+            shares[row, column] = max(log_values[row, column] - totals[row], -200.0)
+    flat = shares.reshape(-1)
+    for i in range(flat.size):
+        flat[i] = exp(flat[i])
+    for row in range(rows):
+        total = 0.0
+        for column in range(columns):
+            total += shares[row, column]
+        for column in range(columns):
+            shares[row, column] *= 1 / total
+        totals[row] += log(total)
+    return shares, totals
 
 
 def with_logits(x: Floats) -> Floats:
     """(points, axes, 2): each coordinate and its logit."""
-    inside = np.clip(x, _EDGE, 1 - _EDGE)
+    inside = np.clip(x, EDGE, 1 - EDGE)
     return np.stack([inside, np.log(inside / (1 - inside))], axis=-1)
 
 
-def feature_columns(dim: int) -> Integers:
+def count_products(dim: int) -> Integers:
+    """`Mixture.products`. The axes that curve are those just before the last: the data tie them together."""
+    products, curving = np.zeros(dim, np.int64), min(CURVING_AXES, dim - 1)
+    products[dim - 1 - curving : dim - 1] = np.arange(1, curving + 1)
+    return products
+
+
+def feature_columns(products: Integers) -> Integers:
     """Where each step begins among the features: 1; v0, logit0, v0 v0; v1, logit1, v0 v1, v1 v1; ..."""
-    return np.array([1 + 2 * step + sum(range(min(step, _CURVING_AXES) + 1)) for step in range(dim)])
+    return 1 + np.cumsum(2 + products) - (2 + products)
 
 
-@jit
-def _append_features(row: Floats, count: int, values: Floats, step: int, value: float, logit: float) -> int:
-    values[step], row[count], row[count + 1] = value, value, logit
-    products = step + 1 if step < min(_CURVING_AXES, values.size - 1) else 0
+@jit_inline
+def append_features(
+    rows: Floats, values: Floats, point: int, count: int, step: int, products: int, logit: float
+) -> int:
+    """Adds a step's features to the `count` that a point has. `values` holds its standardised coordinates."""
+    i, value = at(point), values[at(point), at(step)]
+    rows[i, at(count)], rows[i, at(count + 1)] = value, logit
     for other in range(products):
-        row[count + 2 + other] = values[other] * value
+        rows[i, at(count + 2 + other)] = values[i, at(step + 1 - products + other)] * value
     return count + 2 + products
 
 
-@jit
-def features(standard: Floats, width: int) -> Floats:
-    """From (points, steps, 2), standardised."""
-    rows, values = np.ones((standard.shape[0], width)), np.empty(standard.shape[1])
-    for point in range(standard.shape[0]):
-        row, count = rows[point], 1
-        for step in range(values.size):
-            count = _append_features(
-                row, count, values, step, standard[point, step, 0], standard[point, step, 1]
-            )
-    return rows
+@jit_inline
+def _expected(coefficients: Floats, part: int, step: int, rows: Floats, point: int, count: int) -> float:
+    """Four sums side by side, which need not wait for each other."""
+    c, s, i = at(part), at(step), at(point)
+    first = second = third = fourth = 0.0
+    for column in range(0, count - 3, 4):
+        first += coefficients[c, s, at(column)] * rows[i, at(column)]
+        second += coefficients[c, s, at(column + 1)] * rows[i, at(column + 1)]
+        third += coefficients[c, s, at(column + 2)] * rows[i, at(column + 2)]
+        fourth += coefficients[c, s, at(column + 3)] * rows[i, at(column + 3)]
+    for column in range(count - count % 4, count):
+        first += coefficients[c, s, at(column)] * rows[i, at(column)]
+    return (first + second) + (third + fourth)
 
 
 @jit
 def _to_standard(mixture: Mixture, chosen: Integers, x: Floats) -> Floats:
     """From points in the box to the t variables of their `chosen` components."""
-    _, order, uses_logit, centre, spread, coefficients, scale = mixture
-    z, values, row = np.empty(x.shape), np.empty(x.shape[1]), np.ones(coefficients.shape[2])
+    _, order, uses_logit, centre, spread, coefficients, scale, products = mixture
+    z, values, rows = np.empty(x.shape), np.empty((1, x.shape[1])), np.ones((1, coefficients.shape[2]))
     for point in range(len(z)):
-        part, count = chosen[point], 1
-        for step in range(values.size):
+        part, count, only = chosen[point], whole(1), whole(0)
+        for step in range(x.shape[1]):
             place = x[point, order[part, step]]
-            value = (place - centre[part, step, 0]) / spread[part, step, 0]
-            logit = (math.log(place / (1 - place)) - centre[part, step, 1]) / spread[part, step, 1]
-            left = logit if uses_logit[part, step] else value
-            for column in range(count):
-                left -= coefficients[part, step, column] * row[column]
-            z[point, step] = left / scale[part, step]
-            count = _append_features(row, count, values, step, value, logit)
+            value = values[0, step] = (place - centre[part, step, 0]) / spread[part, step, 0]
+            logit = (log(place / (1 - place)) - centre[part, step, 1]) / spread[part, step, 1]
+            expected = _expected(coefficients, part, step, rows, only, count)
+            z[point, step] = ((logit if uses_logit[part, step] else value) - expected) / scale[part, step]
+            count = append_features(rows, values, only, count, step, products[part, step], logit)
     return z
 
 
 @jit
 def _from_standard(mixture: Mixture, chosen: Integers, z: Floats) -> Floats:
-    """The inverse of `_to_standard`. A point that leaves the box keeps -1 on its remaining axes."""
-    _, order, uses_logit, centre, spread, coefficients, scale = mixture
-    x, values, row = np.full(z.shape, -1.0), np.empty(z.shape[1]), np.ones(coefficients.shape[2])
-    for point in range(len(z)):
-        part, count = chosen[point], 1
-        for step in range(values.size):
-            drawn = z[point, step] * scale[part, step]
-            for column in range(count):
-                drawn += coefficients[part, step, column] * row[column]
-            link = int(uses_logit[part, step])
-            drawn = centre[part, step, link] + drawn * spread[part, step, link]
-            place = 1 / (1 + math.exp(-drawn)) if link else drawn
-            if not _EDGE < place < 1 - _EDGE:
-                break
-            x[point, order[part, step]] = place
-            logit = drawn if link else math.log(place / (1 - place))
-            value = (place - centre[part, step, 0]) / spread[part, step, 0]
-            logit = (logit - centre[part, step, 1]) / spread[part, step, 1]
-            count = _append_features(row, count, values, step, value, logit)
+    """The inverse of `_to_standard`. A point that leaves the box has -1 on that axis.
+
+    Each step is taken for a block of points, so that its exponentials and logarithms vectorise.
+    """
+    _, order, uses_logit, centre, spread, coefficients, scale, products = mixture
+    x, values = np.empty(z.shape), np.empty((BLOCK, z.shape[1]))
+    rows, counts = np.ones((BLOCK, coefficients.shape[2])), np.empty(BLOCK, np.int64)
+    drawn, linked, places = np.zeros(BLOCK), np.zeros(BLOCK), np.empty(BLOCK)
+    for start in range(0, len(z), BLOCK):
+        size = min(BLOCK, len(z) - start)
+        for i in range(size):
+            counts[i] = 1
+        for step in range(z.shape[1]):
+            for i in range(size):
+                part = at(chosen[at(start + i)])
+                link = at(uses_logit[part, step])
+                standard = z[at(start + i), step] * scale[part, step]
+                standard += _expected(coefficients, chosen[at(start + i)], step, rows, i, counts[i])
+                drawn[i], linked[i] = centre[part, step, link] + standard * spread[part, step, link], link
+            for i in range(BLOCK):
+                place = 1 / (1 + exp(-drawn[i])) if linked[i] else drawn[i]
+                places[i] = place if EDGE < place < 1 - EDGE else -1.0
+            for i in range(BLOCK):
+                drawn[i] = drawn[i] if linked[i] else log(abs(places[i] / (1 - places[i])))
+            for i in range(size):
+                part = at(chosen[at(start + i)])
+                x[at(start + i), at(order[part, step])] = places[i]
+                values[i, step] = (places[i] - centre[part, step, 0]) / spread[part, step, 0]
+                logit = (drawn[i] - centre[part, step, 1]) / spread[part, step, 1]
+                counts[i] = append_features(rows, values, i, counts[i], step, products[part, step], logit)
     return x
-
-
-@jit
-def _log_components(mixture: Mixture, x: Floats) -> Floats:
-    """The inner loops run over points, so that they vectorise."""
-    weight, order, uses_logit, centre, spread, coefficients, scale = mixture
-    (total, dim), block, nu = x.shape, 64, DEGREES_OF_FREEDOM
-    constant = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - math.log(nu * math.pi) / 2
-    log_norm = np.empty(weight.size)
-    for part in range(weight.size):
-        log_norm[part] = math.log(weight[part]) + dim * constant
-        for step in range(dim):
-            log_norm[part] -= math.log(scale[part, step] * spread[part, step, int(uses_logit[part, step])])
-    found, columns = np.empty((total, weight.size)), np.full((dim, 2, block), 0.5)
-    rows, values = np.ones((coefficients.shape[2], block)), np.empty((dim, block))
-    left, tails, slopes = np.empty(block), np.empty(block), np.empty(block)
-    for start in range(0, total, block):
-        size = min(block, total - start)
-        for axis in range(dim):
-            for point in range(size):
-                columns[axis, 0, point] = min(max(x[start + point, axis], _EDGE), 1 - _EDGE)
-            for point in range(block):
-                columns[axis, 1, point] = log(columns[axis, 0, point] / (1 - columns[axis, 0, point]))
-        for part in range(weight.size):
-            tails[:], slopes[:], count = 1.0, 1.0, 1
-            for step in range(dim):
-                axis, own = order[part, step], count + int(uses_logit[part, step])
-                for link in range(2):
-                    middle, factor = centre[part, step, link], 1 / spread[part, step, link]
-                    for point in range(block):
-                        rows[count + link, point] = (columns[axis, link, point] - middle) * factor
-                for point in range(block):
-                    values[step, point], left[point] = rows[count, point], rows[own, point]
-                for point in range(block if uses_logit[part, step] else 0):
-                    slopes[point] *= columns[axis, 0, point] * (1 - columns[axis, 0, point])
-                for column in range(0, count - 3, 4):  # four at once spare three of four stores
-                    a, b = coefficients[part, step, column], coefficients[part, step, column + 1]
-                    c, d = coefficients[part, step, column + 2], coefficients[part, step, column + 3]
-                    for point in range(block):
-                        left[point] -= (a * rows[column, point] + b * rows[column + 1, point]) + (
-                            c * rows[column + 2, point] + d * rows[column + 3, point]
-                        )
-                for column in range(count - count % 4, count):
-                    factor = coefficients[part, step, column]
-                    for point in range(block):
-                        left[point] -= factor * rows[column, point]
-                factor = 1 / (nu * scale[part, step] ** 2)
-                for point in range(block):
-                    tails[point] = min(tails[point] * (1 + factor * left[point] ** 2), 1e200)
-                count += 2
-                for other in range(step + 1 if step < min(_CURVING_AXES, dim - 1) else 0):
-                    for point in range(block):
-                        rows[count, point] = values[other, point] * values[step, point]
-                    count += 1
-            for point in range(block):
-                left[point] = log_norm[part] - log(slopes[point] + 1e-300) - (nu + 1) / 2 * log(tails[point])
-            for point in range(size):
-                found[start + point, part] = left[point]
-    return found

@@ -7,16 +7,17 @@ from scipy.linalg.lapack import dtrtri
 
 from tevglow.fitting.sampling.mixture import (
     Mixture,
+    append_features,
     blend,
+    count_products,
     feature_columns,
-    features,
     normalise_rows,
     with_logits,
 )
-from tevglow.simulator.numerics.compiled import Floats, Integers
+from tevglow.simulator.numerics.compiled import Floats, Integers, at, jit, whole
 
 MOST_TRAINING_POINTS = 12_000  # that are kept from one round to the next
-_MOST_COMPONENTS = 24
+_MOST_COMPONENTS = 16
 _GROWTH = 0.6  # components grow as this power of the samples
 _PENALTIES = np.array(
     [0.02, 0.3, 3.0, 30.0, 1e3]
@@ -28,6 +29,7 @@ _STICK = 0.7  # the power in `_balance`
 _BOOST = 4  # the most by which one round raises or lowers a component's weight
 _BIRTHS, _BIRTH_SIZE = 3, 5  # new components a round, and their points for each dimension
 _SOFTNESS = 0.7  # the power in `_shares`
+_LEAST_SHARE = 0.05  # of a point, below which a component does not learn from it
 
 
 def effective_size(weights: Floats) -> float:
@@ -177,24 +179,25 @@ def _split(x: Floats, shares: Floats, weights: Floats, wanted: int, rng: np.rand
 def fit_components(x: Floats, members: Floats) -> Mixture:
     """`members` holds each point's weight in each component."""
     count, dim, pairs = members.shape[1], x.shape[1], with_logits(x)
-    columns, least = feature_columns(dim), 0.02 * members.sum(axis=1)
-    rows = [np.flatnonzero(column >= least) for column in members.T]
+    products = count_products(dim)
+    columns, supported = (
+        feature_columns(products),
+        members >= _LEAST_SHARE * members.sum(axis=1, keepdims=True),
+    )
+    rows = [np.flatnonzero(column) for column in supported.T]
     rows = [chosen if chosen.size > dim + 2 else np.arange(len(x)) for chosen in rows]
     weights = [members[chosen, part] + 1e-100 for part, chosen in enumerate(rows)]
     sizes = np.array([effective_size(weight) for weight in weights])
     order = _widest_first(np.array([_moments(x[r], w)[1] for r, w in zip(rows, weights, strict=True)]))
 
-    centre, spread = np.empty((2, count, dim, 2))
+    centre, spread = np.zeros((2, count, dim, 2))
     gram = np.empty((count, columns[-1] + 2, columns[-1] + 2))
     for part, (chosen, weight) in enumerate(zip(rows, weights, strict=True)):
-        weight, own = weight / weight.sum(), pairs[chosen].take(order[part], axis=1).reshape(-1, 2 * dim)
-        mean = weight @ own
-        own -= mean
-        deviation = np.sqrt(weight @ (own * own)) + 1e-9
-        centre[part], spread[part] = mean.reshape(dim, 2), deviation.reshape(dim, 2)
-        design = features((own / deviation).reshape(-1, dim, 2), gram.shape[1])
-        design *= np.sqrt(weight * sizes[part])[:, None]
-        gram[part] = design.T @ design
+        design = np.empty((chosen.size, gram.shape[1]))
+        _design(
+            pairs, chosen, weight / weight.sum(), order[part], products, centre[part], spread[part], design
+        )
+        gram[part] = sizes[part] * (design.T @ design)
 
     coefficients, width = _regress(gram, sizes, columns)
     # A logit must earn its place: compare the two widths in the same units, those of the coordinate.
@@ -212,7 +215,45 @@ def fit_components(x: Floats, members: Floats) -> Mixture:
         spread=spread,
         coefficients=np.where(uses_logit[..., None], coefficients[:, :, 1], coefficients[:, :, 0]),
         scale=np.where(uses_logit, width[..., 1], width[..., 0]),
+        products=np.tile(products, (count, 1)),
     )
+
+
+@jit
+def _design(
+    pairs: Floats,
+    rows: Integers,
+    weights: Floats,
+    order: Integers,
+    products: Integers,
+    centre: Floats,
+    spread: Floats,
+    design: Floats,
+) -> None:
+    """Fills one component's `centre` and `spread`, and the weighted features of its `rows` of `pairs`."""
+    flat, width, standard = pairs.reshape(len(pairs), -1), 2 * order.size, np.empty(2 * order.size)
+    mean, square, values = np.zeros(width), np.zeros(width), np.empty((rows.size, order.size))
+    for i in range(rows.size):
+        for column in range(width):
+            mean[column] += weights[i] * flat[at(rows[i]), column]
+    for i in range(rows.size):
+        for column in range(width):
+            square[column] += weights[i] * (flat[at(rows[i]), column] - mean[column]) ** 2
+    for step in range(order.size):
+        for link in range(2):
+            column = 2 * order[step] + link
+            centre[step, link], spread[step, link] = mean[column], np.sqrt(square[column]) + 1e-9
+            square[column] = 1 / spread[step, link]
+    for i in range(rows.size):
+        count, root = whole(1), np.sqrt(weights[i])
+        for column in range(width):
+            standard[column] = (flat[at(rows[i]), column] - mean[column]) * square[column]
+        design[i, 0] = 1
+        for step in range(order.size):
+            values[i, step], logit = standard[at(2 * order[step])], standard[at(2 * order[step] + 1)]
+            count = append_features(design, values, i, count, step, products[step], logit)
+        for column in range(count):
+            design[i, column] *= root
 
 
 def _widest_first(covariances: Floats) -> Integers:

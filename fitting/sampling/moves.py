@@ -15,6 +15,7 @@ from tevglow.fitting.sampling.posterior import Posterior
 _SMALLEST_STEP, _LARGEST_STEP = 0.15, 0.8
 _DRAWS = 2  # a walker, in a move without the emulator
 _TRIES = 4  # a walker, in each jump on the emulator
+_LOCAL_STEPS = 2  # between two jumps
 
 
 def fresh_points(mixture: Mixture, coordinates: Coordinates, rng: np.random.Generator, size: int) -> Array:
@@ -31,10 +32,16 @@ def fresh_points(mixture: Mixture, coordinates: Coordinates, rng: np.random.Gene
 def nearby_points(
     mixture: Mixture, points: Array, rng: np.random.Generator, shares: Array | None = None
 ) -> tuple[Array, Array]:
-    """Local proposals and their step sizes. They free a walker from a spot that the mixture underrates."""
-    steps = _SMALLEST_STEP * (_LARGEST_STEP / _SMALLEST_STEP) ** rng.random((len(points), 1))
+    """Local proposals and their step sizes. They free a walker from a spot that the mixture underrates.
+
+    A step is spent on some of the axes only: then those that the mixture follows well can go further.
+    """
+    size, share = rng.random((2, len(points), 1))
+    steps = _SMALLEST_STEP * (_LARGEST_STEP / _SMALLEST_STEP) ** size
+    share = np.maximum(points.shape[1] ** -np.sqrt(share), steps**2)
+    by_axis = (rng.random(points.shape) < share) * steps / np.sqrt(share)
     shares = mixture.locate(points)[0] if shares is None else shares
-    return mixture.nudge(rng, points, shares, steps), steps[:, 0]
+    return mixture.nudge(rng, points, shares, np.minimum(by_axis, 1)), steps[:, 0]
 
 
 def metropolis(log_ratio: Array, rng: np.random.Generator) -> np.ndarray:
@@ -111,7 +118,7 @@ class DelayedAcceptanceMove(emcee.moves.Move):
         here = self._locate(state.coords.copy())
         error_before = state.log_prob - here.density
         for substep, rows in enumerate(np.arange(math.prod(shape)).reshape(shape)):
-            if substep:
+            for _ in range(_LOCAL_STEPS if substep else 0):
                 self._step(here)
             self._jump(here, stock, rows)
 

@@ -13,7 +13,7 @@ from tevglow.simulator.numerics.compiled import Floats, Integers, Singles, jit
 _WIDTH, _DEPTH = 48, 3
 _BATCH = 192
 _MOMENTUM, _MEMORY = 0.9, 0.97
-_REFRESH = 25  # steps between eigendecompositions
+_REFRESH, _GLANCE = 50, 4  # steps between eigendecompositions, and between the gradients that they rest on
 _SMOOTH_BELOW = 0.01  # the loss is the length of the error, rounded off below this
 # Plain numbers would widen the compiled loops to doubles.
 _ONE, _HALF, _LARGEST_MOVE, _TINY = map(np.float32, (1, 0.5, 3, 1e-6))
@@ -51,8 +51,8 @@ class _Learner(NamedTuple):
 
     weights: Singles
     units: Singles  # its inputs for the batch, and a column of ones
-    momentum: Singles
-    variance: Singles  # in the eigenbasis
+    momentum: Singles  # in the eigenbasis
+    variance: Singles  # likewise
     left_side: Singles  # the running mean of gradient @ gradient.T
     right_side: Singles  # and of gradient.T @ gradient
     left: Singles  # their eigenvectors
@@ -83,18 +83,27 @@ def train(
     # The first step stays in place: it only gathers a gradient for the first eigenbasis.
     for start, stop in pairwise([0, min(1, steps), *range(5, steps, _REFRESH), steps]):
         for learner in learners if start else ():
+            momentum = learner.left @ learner.momentum @ learner.right.T
             learner.left[:] = np.linalg.eigh(learner.left_side)[1]
             learner.right[:] = np.linalg.eigh(learner.right_side)[1]
+            learner.momentum[:] = learner.left.T @ momentum @ learner.right
         for now in range(start, stop):
-            _descend(learners, x, y, batches[now], paces[now], max(1 - _MEMORY, 1 / max(now, 1)))
+            renewal, glance = max(1 - _MEMORY, 1 / max(now, 1)), now < 5 or now % _GLANCE == 0
+            _descend(learners, x, y, batches[now], paces[now], renewal, glance)
     return [learner.weights for learner in learners]
 
 
 @jit
 def _descend(
-    learners: tuple[_Learner, ...], x: Singles, y: Singles, rows: Integers, pace: float, renewal: float
+    learners: tuple[_Learner, ...],
+    x: Singles,
+    y: Singles,
+    rows: Integers,
+    pace: float,
+    renewal: float,
+    glance: bool,
 ) -> None:
-    """One step. `renewal` is the share of the variance that it replaces."""
+    """One step. It replaces the share `renewal` of the variance. A `glance` informs the next basis."""
     last = len(learners) - 1
     for row in range(_BATCH):
         for column in range(x.shape[1]):
@@ -119,16 +128,17 @@ def _descend(
                 for column in range(error.shape[1]):
                     shifted = learner.units[row, column] * (_ONE + _ONE) + _ONE
                     error[row, column] *= shifted * shifted / (shifted * shifted + _ONE)  # the hinge's slope
+        if glance:
+            _follow(learner.left_side, gradient @ gradient.T, np.float32(_GLANCE * (1 - _MEMORY)))
+            _follow(learner.right_side, gradient.T @ gradient, np.float32(_GLANCE * (1 - _MEMORY)))
         _soap(learner, gradient, np.float32(pace), np.float32(renewal))
 
 
 @jit
 def _soap(learner: _Learner, gradient: Singles, pace: np.float32, renewal: np.float32) -> None:
-    _follow(learner.momentum, gradient, np.float32(1 - _MOMENTUM))
-    _follow(learner.left_side, gradient @ gradient.T, np.float32(1 - _MEMORY))
-    _follow(learner.right_side, gradient.T @ gradient, np.float32(1 - _MEMORY))
-    turned = learner.left.T @ gradient @ learner.right
-    move, variance = learner.left.T @ learner.momentum @ learner.right, learner.variance
+    turned, variance = learner.left.T @ gradient @ learner.right, learner.variance
+    _follow(learner.momentum, turned, np.float32(1 - _MOMENTUM))
+    move = learner.momentum.copy()
     for i in range(move.shape[0]):
         for j in range(move.shape[1]):
             variance[i, j] += renewal * (turned[i, j] * turned[i, j] - variance[i, j])

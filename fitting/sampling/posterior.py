@@ -94,8 +94,11 @@ class Posterior:
         for start in range(0, inside.size, self.batch):
             rows = inside[start : start + self.batch]
             values = {name: column[rows] for name, column in every_value.items()}
-            predicted = self.predict(values)
+            predicted = self._predict_at(points[rows], values)
             densities[rows, -1] += self.likelihood.log_likelihood(predicted, values)
             if guided:
                 densities[rows, 1] += self.likelihood.guide(predicted)
         return np.where(np.isnan(densities), -np.inf, densities)
+
+    def _predict_at(self, points: Array, values: Values) -> Array:
+        return self.predict(values)

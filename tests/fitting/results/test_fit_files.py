@@ -58,13 +58,28 @@ def test_files_of_the_first_format_still_open():
     assert result.names == ("e_iso", "eps_b", "p") and result.status == "ok" and len(result.data) == 12
     assert result.parameters["p"].median == pytest.approx(2.4, abs=0.05)
     assert load_config(FIXTURES / "fit_v1.toml").options == result.options
-    with h5py.File(FIXTURES / "checkpoint_v1.h5") as file:
-        identity = json.loads(file.attrs["state"])["fit"]
-    rng, work, emulator = np.random.default_rng(), Work(1), Emulator.blank(np.ones(12), 3)
-    chains = Checkpoint(FIXTURES / "checkpoint_v1.h5", identity).load(rng, work, emulator)
+
+
+def open_checkpoint(name, identity=None):
+    with h5py.File(FIXTURES / name) as file:
+        identity = identity or json.loads(file.attrs["state"])["fit"]
+    work, emulator = Work(1), Emulator.blank(np.ones(12), 3)
+    return Checkpoint(FIXTURES / name, identity).load(np.random.default_rng(), work, emulator), work, emulator
+
+
+@pytest.mark.parametrize("name", ["checkpoint_v1.h5", "checkpoint_v2.h5"])
+def test_checkpoints_of_every_format_still_open(name):
+    chains, work, emulator = open_checkpoint(name)
     assert np.isfinite(chains.mixture.log_density(chains.points[-1])).all() and work.spent > 0
     assert np.isfinite(emulator.network.levels(chains.points[-1])).all()
-    assert Checkpoint(FIXTURES / "checkpoint_v1.h5", "another fit").load(rng, work, emulator) is None
+    assert open_checkpoint(name, "another fit")[0] is None
+
+
+def test_a_first_checkpoint_with_many_axes_keeps_its_proposal():
+    """The file also holds the densities that the first release found at its points."""
+    chains = open_checkpoint("checkpoint_v1_12_axes.h5")[0]
+    with h5py.File(FIXTURES / "checkpoint_v1_12_axes.h5") as file:
+        np.testing.assert_allclose(chains.mixture.log_density(chains.points[-1]), file["expected"], atol=1e-3)
 
 
 def test_files_of_the_second_format_still_open():

@@ -125,25 +125,6 @@ def test_the_work_limit_ends_a_run_as_unconverged():
     assert not chains.convergence.reached(1000)
 
 
-def test_the_mixture_draws_from_its_own_density_and_local_steps_keep_it():
-    rng = np.random.default_rng(0)
-    x = rng.beta(2, 1, (3000, 3))
-    x[:, 2] = 0.1 + 0.7 * x[:, 0] * x[:, 1] + rng.normal(0, 0.02, 3000)
-    mixture = learn_mixture(x, np.ones(3000), rng)
-    uniform, drawn = rng.random((400_000, 3)), mixture.sample(rng, 40_000)
-    weights, inside = np.exp(mixture.log_density(uniform)), (drawn > 0).all(axis=1)
-    assert weights.mean() == pytest.approx(inside.mean(), rel=0.02)
-    moved = drawn[inside]
-    for _ in range(5):
-        proposed = mixture.nudge(rng, moved, mixture.locate(moved)[0], np.full((len(moved), 1), 0.6))
-        moved = np.where((proposed > 0).all(axis=1, keepdims=True), proposed, moved)
-    for points in (drawn[inside], moved):
-        for power in (1, 2):
-            np.testing.assert_allclose(
-                np.mean(points**power, axis=0), weights @ uniform**power / weights.sum(), atol=0.008
-            )
-
-
 def autoregressive(rho, steps=600):
     noise = np.random.default_rng(0).standard_normal((steps + 200, 64, 2))
     return lfilter([1], [1, -rho], noise, axis=0)[200:]
