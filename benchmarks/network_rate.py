@@ -11,12 +11,12 @@ from numba.core import cgutils
 from yardstick import in_turns, timed
 
 from tevglow.simulator.numerics.compiled import intrinsic
-from tevglow.simulator.numerics.simd import INT64, Accumulator, Simd, arrays_of
+from tevglow.simulator.numerics.simd import HAS_WIDE_REGISTERS, INT64, Accumulator, Simd, arrays_of
 from tevglow.surrogate.model import model_path
 from tevglow.surrogate.modelfile import ModelFile
-from tevglow.surrogate.network import TILE_COLUMNS, TILE_ROWS, forward
+from tevglow.surrogate.network import TILE_COLUMNS, forward
 
-CHAINS, REPEATS, ROWS = TILE_ROWS, 2_000_000, 1536
+CHAINS, REPEATS, ROWS = 12 if HAS_WIDE_REGISTERS else 6, 2_000_000, 1536
 
 
 @intrinsic
