@@ -28,9 +28,7 @@ _LINEAR, _SILU, _RESIDUAL_SILU = range(3)
 class Network(NamedTuple):
     """Layers packed for `forward`. The last one reads the inputs too, stored after the hidden units."""
 
-    weights: (
-        Singles  # for each vector of outputs: the bias row, then one row an input, padded to whole groups
-    )
+    weights: Singles  # for each vector of outputs: the bias, then one row an input, padded to whole groups
     shapes: Integers  # (inputs, outputs, activation) of each layer
 
 
@@ -60,7 +58,7 @@ def _fill_tile(context: Any, x: Any, y: Any, weights: Any, place: Any) -> Any:
     """Fill one tile of the layer's output `y`, keeping its sums in vector registers.
 
     `x` and `y` are (tiles, vectors of units, TILE_ROWS, TILE_COLUMNS), so that every load has a fixed offset.
-    `place` holds the tile, its first vector, where its weights start, the groups of inputs and the activation.
+    `place` holds the tile, its first vector, its weights' offset, the groups of inputs and the activation.
     """
     signature = types.void(x, y, weights, types.UniTuple(types.int64, 5))
 
@@ -94,10 +92,7 @@ def _fill_tile(context: Any, x: Any, y: Any, weights: Any, place: Any) -> Any:
             sums[row][i].total.store(target, INT64(i * _PANEL + row * TILE_COLUMNS))
         for kind in (_SILU, _RESIDUAL_SILU):
             chosen = builder.icmp_signed("==", activation, INT64(kind))
-            with (
-                builder.if_then(chosen),
-                cgutils.for_range(builder, INT64(_TILE_VECTORS * _PANEL // _LANES)) as loop,
-            ):
+            with builder.if_then(chosen), cgutils.for_range(builder, INT64(TILE_ROWS)) as loop:
                 index = builder.mul(loop.index, INT64(_LANES))
                 value = Simd.load(builder, target, index, _LANES)
                 value /= (value * -1).at_least(-28).at_most(28).exp() + 1
