@@ -45,7 +45,7 @@ class LightCurves:
 
     def scaled(self, log_factor: Array) -> "LightCurves":
         """The curves times exp(`log_factor`), which broadcasts against (draws, times)."""
-        return LightCurves(self.t, self.log_flux + log_factor)
+        return LightCurves(self.t, np.maximum(self.log_flux + log_factor, math.log(_TINY)))
 
     def plus(self, flux: Array) -> "LightCurves":
         """The curves on top of `flux`, which broadcasts against (draws, times)."""

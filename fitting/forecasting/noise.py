@@ -84,9 +84,10 @@ def fitted_scatter(result: FitResult, draws: dict[str, Array], band: Band) -> Ar
 
 
 def log_scatter(scatter: Array, robust: bool, rng: np.random.Generator) -> Array:
-    """(draws, 1). Log-normal, with the mean and variance of the likelihood's term: a flux stays positive."""
-    width, levels = np.sqrt(np.log1p(scatter**2)), _levels(scatter.size, rng)
-    return (width * (stdtrit(STUDENT_DEGREES, levels) if robust else ndtri(levels)) - width**2 / 2)[:, None]
+    """(draws, 1). As in the likelihood it is linear in the flux, so a large one can leave no light: -inf."""
+    levels = _levels(scatter.size, rng)
+    factor = 1 + scatter * (stdtrit(STUDENT_DEGREES, levels) if robust else ndtri(levels))
+    return np.log(factor, out=np.full(factor.size, -np.inf), where=factor > 0)[:, None]
 
 
 def log_model_error(t: Array, t_last: float, size: float, count: int, rng: np.random.Generator) -> Array:

@@ -5,11 +5,13 @@ import pytest
 from scipy.optimize import brentq
 from scipy.stats import norm
 
+import tevglow as tg
 from tevglow.fitting.forecasting.detection import chances, windows
 from tevglow.fitting.forecasting.fluxes import LightCurves
 from tevglow.fitting.forecasting.information import information_gain, prior_shares, share_beyond_data
 from tevglow.fitting.forecasting.noise import log_scatter
 from tevglow.fitting.forecasting.sensitivity import Sensitivity, background_limited
+from tevglow.fitting.likelihood.independent import Likelihood
 
 DEVIATES = norm.ppf((np.arange(1000) + 0.5) / 1000)
 TIMES = np.geomspace(100, 1e7, 60)
@@ -71,6 +73,15 @@ def test_prior_share_of_a_linear_problem():
     assert share_beyond_data(pulls, flux, scattered)[1] == pytest.approx(0.5, abs=0.04)
 
 
-def test_scatter_keeps_the_mean_and_variance_of_the_likelihood():
-    factor = np.exp(log_scatter(np.full(20000, 0.4), False, np.random.default_rng(0)))
-    assert (factor.mean(), factor.std()) == pytest.approx((1, 0.4), rel=0.01)
+@pytest.mark.parametrize("robust", [False, True])
+@pytest.mark.parametrize("scatter", [0.05, 0.4, 0.9])
+def test_scatter_has_the_distribution_of_the_likelihood(scatter, robust):
+    """The likelihood of a sharp upper limit is the chance that a measurement falls below it."""
+    steady = LightCurves(np.array([1.0, 2.0]), np.zeros((4000, 2)))
+    noise = log_scatter(np.full(4000, scatter), robust, np.random.default_rng(0))
+    measured = steady.scaled(noise).mean(np.array([1.0]))
+    assert (measured > 0).all()
+    for limit in (0.01, 0.5, 0.95, 1.1, 2.0):
+        row = tg.Dataset.from_arrays(t=1, nu=1e9, value=limit, error=1e-6, upper_limit=True)
+        chance = np.exp(Likelihood(row, robust, {"scatter": scatter}).log_likelihood(np.ones((1, 1)), {}))
+        assert np.mean(measured < limit) == pytest.approx(chance[0], abs=1e-3)
