@@ -89,11 +89,15 @@ def search_from(
     rng: np.random.Generator,
     particles: int,
     near: Mixture | None = None,
+    *,
+    with_tails: bool = False,
 ) -> Cloud:
     """Like `search`, with all the head start that is on offer. `emulator` must be blank.
 
     An exploration of this very problem is carried on. From a `related` one, or from a mixture `near` the
-    posterior, the search falls back on the prior if the way proves long.
+    posterior and wider than it, the search falls back on the prior if the way proves long.
+    A related posterior may be narrower, and particles that set out from it underrate the tails. So
+    `with_tails` they start from the prior, and it only points out peaks.
     """
     same_rows = related is not None and np.array_equal(related.emulator.errors, emulator.errors)
     if related is not None and same_rows and related.posterior.coordinates is posterior.coordinates:
@@ -101,10 +105,12 @@ def search_from(
         return equilibrate(posterior, emulator, related.cloud, rng, particles)
 
     def find(model: Posterior) -> Cloud:
-        cloud = near and warm_search(model, emulator, near, rng, _MOST_NEAR_STEPS, particles)
-        if not cloud and related and (start := _starting_mixture(model, related, rng, particles)):
+        if cloud := near and warm_search(model, emulator, near, rng, _MOST_NEAR_STEPS, particles):
+            return cloud
+        start = _starting_mixture(model, related, rng, particles) if related else None
+        if start and not with_tails:
             cloud = warm_search(model, emulator, start, rng, _MOST_WARM_STEPS, particles)
-        return cloud or search(model, emulator, rng, particles)
+        return cloud or search(model, emulator, rng, particles, start)
 
     return on_draft(find, posterior, emulator, rng, particles)
 

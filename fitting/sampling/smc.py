@@ -86,20 +86,27 @@ def _join(groups: list[_Particles]) -> _Particles:
 
 
 def search(
-    posterior: Posterior, emulator: Emulator, rng: np.random.Generator, size: int = PARTICLES
+    posterior: Posterior,
+    emulator: Emulator,
+    rng: np.random.Generator,
+    size: int = PARTICLES,
+    hint: Mixture | None = None,
 ) -> Cloud:
-    """Carries `size` particles from the prior to the posterior, and trains `emulator` on the way."""
+    """Carries `size` particles from the prior to the posterior, and trains `emulator` on the way.
+
+    At the end they are offered the peaks that they missed, and those of a `hint`.
+    """
     points = posterior.coordinates.sample_prior(rng, _OVERSAMPLING * size)
     found = _temper(posterior, emulator, Posterior.path_densities, points, None, rng, most_steps=400)
     assert found is not None
     gained = np.mean(found.densities[:, -1] - found.densities[:, 0]) - found.log_evidence
-    cloud = found.cloud
-    if gained > _SHARP and not posterior.work.exhausted:
-        missed = _missed_peaks(posterior, emulator, found, rng)
-        if missed is not None:
-            cloud = cloud._replace(mixture=blend(cloud.mixture, missed, 0.3))
-            examples = fresh_points(cloud.mixture, posterior.coordinates, rng, round(_EXAMPLES * size))
-            _train_emulator(posterior, emulator, examples, rng)
+    cloud, could_hide = found.cloud, gained > _SHARP and not posterior.work.exhausted
+    missed = _missed_peaks(posterior, emulator, found, rng) if could_hide else None
+    if others := [mixture for mixture in (missed, hint) if mixture is not None]:
+        for mixture in others:
+            cloud = cloud._replace(mixture=blend(cloud.mixture, mixture, 0.3))
+        examples = fresh_points(cloud.mixture, posterior.coordinates, rng, round(_EXAMPLES * size))
+        _train_emulator(posterior, emulator, examples, rng)
     return equilibrate(posterior, emulator, cloud, rng, size)
 
 

@@ -76,7 +76,7 @@ class Refinement:
         rng, emulator = self.rng, self.emulator
         if self.checkpoint and (chains := self.checkpoint.load(rng, self.work, emulator)):
             return self._finish_exactly(chains)
-        cloud = search_from(self.rough, emulator, explored, rng, PARTICLES, warm(rng))
+        cloud = search_from(self.rough, emulator, explored, rng, PARTICLES, warm(rng), with_tails=True)
         sampled, cloud = self._prepare(cloud)
         if self.options.exact or sampled is self.exact:
             return self._finish_exactly(begin_chains(self.exact, cloud, rng))

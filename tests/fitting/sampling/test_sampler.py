@@ -16,6 +16,7 @@ from tevglow.fitting.results.modes import find_modes
 from tevglow.fitting.sampling.chains import begin_chains, run_chains
 from tevglow.fitting.sampling.convergence import diagnose_chains
 from tevglow.fitting.sampling.emulator import Emulator
+from tevglow.fitting.sampling.exploration import explore, search_from
 from tevglow.fitting.sampling.mixture_fit import learn_mixture
 from tevglow.fitting.sampling.moves import DelayedAcceptanceMove
 from tevglow.fitting.sampling.posterior import Posterior, Work
@@ -118,6 +119,22 @@ def test_modes_of_different_widths_get_their_true_weights():
     assert chains.convergence.reached(1000)
     assert [mode.weight for mode in modes] == pytest.approx([0.7, 0.3], abs=0.04)
     assert [mode.parameters["x"].median for mode in modes] == pytest.approx([0.3, 0.7], abs=0.003)
+
+
+def test_a_search_with_tails_finds_both_a_related_peak_and_what_lies_far_from_it():
+    """Each peak has half the mass. The related posterior is the narrow one, to which no slope leads."""
+
+    def hidden_peak(x):
+        broad = np.column_stack([(x - 0.3) / 0.05, np.full(len(x), np.sqrt(2 * np.log(5**5)))])
+        narrow = np.column_stack([(x - 0.9) / 0.01, np.zeros(len(x))])
+        return np.where((np.abs(x - 0.9) < 0.06).all(axis=1)[:, None], narrow, broad)
+
+    rng = np.random.default_rng(0)
+    related = explore(toy_posterior(lambda x: (x - 0.9) / 0.01, 1e5)[0], np.ones(5), rng, particles=400)
+    posterior, emulator = toy_posterior(hidden_peak, 2e5)
+    cloud = search_from(posterior, emulator, related, rng, 1500, with_tails=True)
+    chains = run_chains(posterior, emulator, begin_chains(posterior, cloud, rng), rng, 1000)
+    assert np.mean(chains.kept[..., 0] > 0.8) == pytest.approx(0.5, abs=0.06)
 
 
 def test_the_work_limit_ends_a_run_as_unconverged():
