@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from tevglow.fitting.forecasting.bands import Band
-from tevglow.fitting.forecasting.fluxes import forest_dimming
+from tevglow.fitting.forecasting.fluxes import QUANTILES, forest_dimming
 from tevglow.fitting.forecasting.parts import BandForecast
 from tevglow.fitting.forecasting.request import Target
 from tevglow.fitting.options import FitOptions
@@ -89,6 +89,17 @@ def host_note(labels: Sequence[str]) -> Iterator[FitWarning]:
             "host_light",
             f"The ranges in {', '.join(labels)} hold the light that the host may add. The chances of a "
             "detection do not. --no-host-light leaves it out.",
+        )
+
+
+def scatter_note(share: float) -> Iterator[FitWarning]:
+    """For a normal scatter so large that it cancels the flux in this `share` of the draws."""
+    if share >= QUANTILES[0]:
+        yield FitWarning(
+            "large_scatter",
+            f"The fitted scatter cancels the flux in up to {share:.0%} of the draws. That opens the faint "
+            "end of the ranges, and caps the chances of a detection. With --smooth-misfit the scatter is in "
+            "ln(flux), and cannot do so.",
         )
 
 

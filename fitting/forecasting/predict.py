@@ -26,7 +26,7 @@ from tevglow.fitting.forecasting.information import (
     share_beyond_data,
 )
 from tevglow.fitting.forecasting.noise import Fitted, fitted_scatter, log_model_error, log_noise
-from tevglow.fitting.forecasting.notes import explain, host_note, without_unknown_ebl
+from tevglow.fitting.forecasting.notes import explain, host_note, scatter_note, without_unknown_ebl
 from tevglow.fitting.forecasting.parts import (
     BandForecast,
     Curve,
@@ -82,13 +82,13 @@ class Forecaster:
         models, check = checked_curves(self.result, self.draws, bands, self._grid(targets), threads)
         fitted = Fitted.of(self.result, self.draws, threads)
         pulls = data_pulls(self.result, self.draws, fitted)
-        parts, suggestions, shares, with_host = [], [], [], []
+        parts, suggestions, shares, with_host, cancelled = [], [], [], [], 0.0
         for target, model in zip(targets, models, strict=True):
             # The same deviates in every band: a band's forecast does not depend on which others are wanted.
             rng = np.random.default_rng([self.result.options.seed, 1])
             scatter = fitted_scatter(self.result, self.draws, target.band)
             noise = log_noise(self.result, self.draws, fitted, target.band, model.t, rng)
-            noisy = model.scaled(noise)
+            noisy, cancelled = model.scaled(noise), max(cancelled, float(np.isinf(noise).mean()))
             widened = noisy.scaled(log_model_error(model.t, self.anchor, self.model_error, N_DRAWS, rng))
             measured = widened
             if (host := measured_host(self.result, self.draws, target.band, threads)) is not None:
@@ -110,7 +110,7 @@ class Forecaster:
             model_error=self.model_error,
             check=check,
             next_observations=tuple(sorted(suggestions, key=lambda suggestion: -suggestion.bits)),
-            notes=(*dropped, *notes, *host_note(with_host)),
+            notes=(*dropped, *notes, *scatter_note(cancelled), *host_note(with_host)),
             bands=tuple(parts),
             fit=self.result,
         )

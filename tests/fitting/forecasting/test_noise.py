@@ -44,3 +44,12 @@ def test_a_forecast_starts_at_the_points_and_relaxes_to_the_model(certain):
     optical = made["r"].predictions[0]  # which shares nothing with the X-rays
     assert optical.median == pytest.approx(optical.model_only.median, abs=0.02)
     assert made.model_error == 0 and "smooth_misfit" in {note.code for note in made.notes}
+
+
+@pytest.mark.parametrize(("scatter", "noted"), [(0.4, False), (0.7, True)])
+def test_a_scatter_that_can_cancel_the_flux_opens_the_range_and_is_noted(certain, scatter, noted):
+    made = tg.forecast(certain(fixed={"scatter": scatter}), bands=["xrt"], times=[1e4], model_error=0)
+    row = made["xrt"].predictions[0]
+    lowest = max(1 - 1.96 * scatter, 0)
+    assert row.low95 / row.model_only.median == pytest.approx(lowest, abs=0.01)
+    assert ("large_scatter" in {note.code for note in made.notes}) == noted
