@@ -14,7 +14,6 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import tevglow as tg
 from tevglow.fitting.auto.flares import FLARE, with_flares_found
@@ -104,8 +103,7 @@ def run(kind: str, index: int) -> dict:
         options, names = result.options, truth.keys() & result.samples.keys() - {"scatter"}
         record["ranks"] = [float(result.weights @ (result.samples[name] < truth[name])) for name in names]
     else:
-        with threadpool_limits(1, "blas"):  # as in a fit
-            options = choose_model(data, options, threads=1).problem.options
+        options = choose_model(data, options, threads=1).problem.options
     added = [name for name in options.effects if name not in PHYSICS] + ["host_light"] * options.host_light
     return record | {
         "added": added + ["dust"] * ("host_av" in Problem(data, options).prior.names),

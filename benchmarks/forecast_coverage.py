@@ -142,9 +142,7 @@ def summarise(paths: list[Path], scatter) -> None:
     # A range that ends at "far too faint" is not a number to test. That depends on the data alone.
     counted = stack["model_only"][..., 0] > 1.001 * stack["faintest"][..., None]
     # A measurement may come out negative. Like a forecast's draws, it is then only "far too faint".
-    faintest, measured = stack["faintest"][..., None], stack["with_scatter"]
-    stack["with_scatter"] = np.where(measured > 1.001 * faintest[..., None], measured, faintest[..., None])
-    stack["scattered"] = np.maximum(stack["scattered"], faintest)
+    stack["scattered"] = np.maximum(stack["scattered"], stack["faintest"][..., None])
     groups = {"all": slice(None), "scatter below 30 %": scatter < 0.3, "above": scatter >= 0.3}
     groups |= {f"200 from burst {first}": slice(first, first + 200) for first in range(0, len(runs), 200)}
     for truth, ranges in (("truth", "model_only"), ("scattered", "with_scatter")):
@@ -163,7 +161,6 @@ def summarise(paths: list[Path], scatter) -> None:
                 print(f"  {label}:", _pooled(stack[truth][chosen], stack[ranges][chosen], counted[chosen]))
     widening = np.exp(log_model_error(LATER, XRT_TIMES[-1], MODEL_ERROR, N_DRAWS, np.random.default_rng(0)))
     widened = np.quantile(stack["draws"] * widening, [0.025, 0.1587, 0.8413, 0.975], axis=2)
-    widened = np.maximum(widened, faintest)
     print("with the default model error:", _pooled(stack["scattered"], np.moveaxis(widened, 0, -1), counted))
     print("\nranks of the true parameters: Kolmogorov-Smirnov p, and the share in the outer 5 %")
     for name, ranks in zip(stack["names"][0], stack["ranks"].T, strict=True):

@@ -66,8 +66,7 @@ def fit(
     threads: for the models; by default all cores. The result does not depend on it.
     checkpoint: a file in which chains on the solver are saved, and from which they resume.
     """
-    with threadpool_limits(1, "blas"):
-        choice = choose_model(data, (options or FitOptions()).updated({**changes, "z": z}), threads, progress)
+    choice = choose_model(data, (options or FitOptions()).updated({**changes, "z": z}), threads, progress)
     emission = Emission.for_options(choice.problem.options, threads=threads)
     return fit_problem(
         choice.problem, emission, progress=progress, start=start, checkpoint=checkpoint, choice=choice

@@ -8,6 +8,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from tevglow.fitting.auto.candidates import CANDIDATES, Candidate, Clues
 from tevglow.fitting.auto.flares import looks_for_flares, with_flares_found
@@ -88,6 +89,11 @@ def choose_model(
     table: Dataset, options: FitOptions, threads: int | None = None, progress: Listener | None = None
 ) -> Choice:
     """Finds flares if `options` ask for it, and under `auto` decides whatever they leave unstated."""
+    with threadpool_limits(1, "blas"):  # the matrices are small, and their sums keep one order
+        return _choose(table, options, threads, progress)
+
+
+def _choose(table: Dataset, options: FitOptions, threads: int | None, progress: Listener | None) -> Choice:
     start = with_flares_found(table, options)
     if not options.auto:
         return Choice(Problem(table, start))

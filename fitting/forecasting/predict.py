@@ -88,7 +88,8 @@ class Forecaster:
             rng = np.random.default_rng([self.result.options.seed, 1])
             scatter = fitted_scatter(self.result, self.draws, target.band)
             noise = log_noise(self.result, self.draws, fitted, target.band, model.t, rng)
-            noisy, cancelled = model.scaled(noise), max(cancelled, float(np.isinf(noise).mean()))
+            cancelled = max(cancelled, float(np.isinf(noise).mean()))
+            noisy = model.scaled(noise)
             widened = noisy.scaled(log_model_error(model.t, self.anchor, self.model_error, N_DRAWS, rng))
             measured = widened
             if (host := measured_host(self.result, self.draws, target.band, threads)) is not None:
